@@ -1,0 +1,33 @@
+"""Damped Anderson acceleration in a Hilbert norm, as the PETSc SNES type ``aa_theta``.
+
+Importing the package registers the type. The method is that of Evans, Pollock, Rebholz and Xiao,
+arXiv:1810.08455.
+"""
+
+from ._startup import is_own_command, start_petsc
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "AAThetaSNES",
+    "FixedPointResult",
+    "Step",
+    "fixed_point",
+    "history",
+    "set_inner_product",
+    "set_step_callback",
+]
+
+# `python -m snes_aa_theta` must work where PETSc does not, and print nothing of PETSc's.
+if not is_own_command():
+    start_petsc()
+
+    from ._fixed_point import FixedPointResult, fixed_point
+    from ._numerics.record import Step
+    from ._petsc.registration import register as _register
+    from ._petsc.solver import AAThetaSNES
+    from ._petsc.state import history, set_inner_product, set_step_callback
+
+    _register()
+
+del is_own_command, start_petsc

@@ -1,0 +1,1 @@
+"""The method itself, on NumPy arrays. Nothing here imports PETSc or Firedrake."""

@@ -1,0 +1,107 @@
+"""The coefficients and the gain, from a small dense problem that is the same on every rank.
+
+Minimising ‖Σ α_j w_j‖ with Σ α_j = 1 is minimising ‖w − Σ γ_j Δw_j‖ with no constraint.
+"""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from .filters import FILTERS, Columns, factorise
+from .history import Window
+from .space import Array
+
+if TYPE_CHECKING:
+    from .._options import Settings
+
+
+class Mix(NamedTuple):
+    """A combination of the residuals."""
+
+    gamma: Array  # newest first, with 0 for a dropped column
+    theta: float
+    depth: int
+    events: tuple[str, ...] = ()
+
+    @property
+    def alpha(self) -> Array:
+        """Return the coefficients of the iterates, oldest first."""
+        return _alpha(self.gamma)[::-1]
+
+
+PLAIN = Mix(np.empty(0), 1.0, 0)
+
+
+def _alpha(gamma: Array) -> Array:
+    padded = np.concatenate([[1], gamma, [0]])
+    return padded[:-1] - padded[1:]
+
+
+def minimise(window: Window, depth: int, settings: Settings, eps: float) -> Mix:
+    """Return the best combination that uses at most ``depth`` differences."""
+    if not depth or not window.residual.any():
+        return PLAIN
+    columns = factorise(window.differences[:, :depth], window.sizes[:depth], window.residual, eps)
+    events = ["dependent"] if len(columns.index) < depth else []
+    for name, rule in FILTERS.items():
+        before, columns = columns, rule(columns, settings)
+        if len(columns.index) < len(before.index) and name not in events:
+            events.append(name)
+    count = len(columns.index)
+    if not count:
+        return PLAIN._replace(events=tuple(events))
+
+    matrix, target = columns.factor[:, :count], columns.factor[:, count]
+    if settings.tikhonov:
+        events.append("tikhonov")
+        matrix = np.vstack([matrix, np.diag(np.sqrt(settings.tikhonov) / columns.lengths)])
+        target = np.concatenate([target, np.zeros(count)])
+        solution = _solve(matrix, target)
+    else:
+        solution = np.linalg.solve(matrix[:count], target[:count])
+    if 0 < settings.alpha_bound < np.linalg.norm(_alpha(_gamma(columns, solution))):
+        events.append("alpha_bound")
+        solution = _bounded(columns, matrix, target, settings.alpha_bound)
+
+    # From the residual vector: √(1 − ‖Qᴴw‖²) would lose half the digits of a small gain.
+    left = columns.factor @ np.append(-solution, 1)
+    theta = float(np.linalg.norm(left) / np.linalg.norm(window.residual))
+    if not theta <= 1 + np.sqrt(eps):  # rounding has swamped the solution
+        return PLAIN._replace(events=("dependent",))
+    return Mix(_gamma(columns, solution), min(theta, 1.0), count, tuple(events))
+
+
+def _gamma(columns: Columns, solution: Array) -> Array:
+    gamma = np.zeros(columns.index[-1] + 1, solution.dtype)
+    gamma[columns.index] = solution / columns.lengths
+    return gamma
+
+
+def _solve(matrix: Array, target: Array) -> Array:
+    count = matrix.shape[1]
+    factor = np.linalg.qr(np.column_stack([matrix, target]), mode="r")
+    return np.linalg.solve(factor[:count, :count], factor[:count, count])
+
+
+def _bounded(columns: Columns, matrix: Array, target: Array, bound: float) -> Array:
+    """Minimise subject to ‖α‖₂ ≤ bound, by bisection on the Lagrange multiplier."""
+    count = len(columns.index)
+    # α = newest + to_alpha @ solution
+    to_alpha = np.zeros((columns.index[-1] + 2, count))
+    to_alpha[columns.index, np.arange(count)] = -1 / columns.lengths
+    to_alpha[columns.index + 1, np.arange(count)] = 1 / columns.lengths
+    newest = np.eye(len(to_alpha))[0]
+
+    feasible = np.zeros(count, matrix.dtype)
+    low, high = -50.0, 50.0  # logarithms of the multiplier's square root
+    for _ in range(50):
+        middle = (low + high) / 2
+        weight = np.exp(middle)
+        solution = _solve(np.vstack([matrix, weight * to_alpha]), np.append(target, -weight * newest))
+        if np.linalg.norm(newest + to_alpha @ solution) <= bound:
+            feasible, high = solution, middle
+        else:
+            low = middle
+    return feasible

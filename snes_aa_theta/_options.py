@@ -1,0 +1,229 @@
+"""Every option, declared once. Parsing, -help, -snes_view and the manual's table follow from it."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, fields
+from typing import Any, NamedTuple
+
+from ._numerics.damping import RULES
+
+PREFIX = "snes_aa_theta_"
+TRUE_WORDS = ("", "true", "yes", "on", "1")  # a bare flag is true
+FALSE_WORDS = ("false", "no", "off", "0")
+
+
+class Kind(NamedTuple):
+    """A set of values: how to say it, and a parser that raises ValueError outside it."""
+
+    allows: str
+    parse: Callable[[str], Any]
+
+
+def _kind(allows: str, convert: Callable[[str], Any], valid: Callable[[Any], bool]) -> Kind:
+    def parse(text: str) -> Any:
+        value = convert(text.strip().lower())
+        if not valid(value):
+            raise ValueError(text)
+        return value
+
+    return Kind(allows, parse)
+
+
+def _whole(text: str) -> int:
+    number = float(text)  # admits 1e9
+    if not number.is_integer():
+        raise ValueError(text)
+    return int(number)
+
+
+def _integer(least: int) -> Kind:
+    return _kind(f"an integer, {least} or more", _whole, lambda value: value >= least)
+
+
+def _real(allows: str, valid: Callable[[float], bool]) -> Kind:
+    return _kind(allows, float, lambda value: math.isfinite(value) and valid(value))
+
+
+def _choice(*names: str) -> Kind:
+    return _kind("one of " + ", ".join(names), str, lambda value: value in names)
+
+
+def _list(allows: str, convert: Callable[[str], Any], valid: Callable[[Any], bool]) -> Kind:
+    def split(text: str) -> tuple[Any, ...] | None:
+        if text == "all":
+            return None
+        return tuple(map(convert, text.strip("[]()").replace(",", " ").split()))
+
+    return _kind(allows, split, lambda items: items is None or (bool(items) and valid(items)))
+
+
+def _truth(text: str) -> bool | None:
+    return True if text in TRUE_WORDS else False if text in FALSE_WORDS else None
+
+
+_FLAG = _kind("true or false", _truth, lambda value: value is not None)
+_POSITIVE = _real("a number above 0", lambda value: value > 0)
+_FRACTION = _real("a number below 1; 0 is off", lambda value: 0 <= value < 1)
+_FACTOR = _real("a number, 1 or more; 0 is off", lambda value: value == 0 or value >= 1)
+_FIELDS = _list("all, or field numbers such as 0,2", _whole, lambda items: min(items) >= 0)
+_WEIGHTS = _list(
+    "a number for each field, none negative and not all 0, such as 1,0.01",
+    float,
+    lambda items: all(0 <= item < math.inf for item in items) and any(items),
+)
+
+
+def _path(text: str) -> str:
+    if not text:
+        raise ValueError(text)
+    return text
+
+
+def _option(default: Any, kind: Kind, meaning: str, *, shown: str = "", plain: Any = None) -> Any:
+    """Declare an option. ``plain`` is its default when the safeguards are off."""
+    metadata = {"kind": kind, "meaning": meaning, "shown": shown, "plain": plain}
+    return field(default=default, metadata=metadata)
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The values of the options."""
+
+    m: int = _option(10, _integer(0), "Depth. 0 is the plain damped iteration")
+    beta: float = _option(1.0, _POSITIVE, "Constant damping. Above 1 is outside the theory")
+    damping: str = _option(
+        "constant",
+        _choice(*RULES),
+        "Rule for beta. adaptive is 1 - theta/2; secant fits beta to the last step",
+    )
+    damp_first_step: bool = _option(True, _FLAG, "The paper's algorithm is false")
+    start: str = _option(
+        "growing", _choice("growing", "full_window"), "Depth min(k, m), or 0 until k = m"
+    )
+    residual: str | None = _option(
+        None,
+        _choice("function", "fixed_point"),
+        "What monitors and tolerances see: the 2-norm of F, or w in the chosen norm",
+        shown="function; fixed_point if the preconditioner is on the left",
+    )
+    norm: str = _option(
+        "euclidean",
+        _choice("euclidean", "mass", "h1", "h1_seminorm"),
+        "Norm of the minimisation. All but the first need Firedrake",
+    )
+    fields: tuple[int, ...] | None = _option(
+        None, _FIELDS, "The fields that enter the norm", shown="all"
+    )
+    weights: tuple[float, ...] | None = _option(
+        None, _WEIGHTS, "Multiply each field by this before taking the norm", shown="all 1"
+    )
+    monitor: str | None = _option(
+        None, Kind("nothing, or an ASCII viewer such as :steps.txt", str), "Print a line per step",
+        shown="off",
+    )
+    csv: str | None = _option(
+        None, Kind("a file name", _path), "Save the history of every solve", shown="off"
+    )
+    safeguards: bool = _option(
+        True, _FLAG, "false turns off the safeguards that are on by default: the paper's algorithm"
+    )
+    condition_limit: float = _option(
+        1e12, _FACTOR, "Drop the oldest columns while the condition number is larger", plain=0.0
+    )
+    filter_angle: float = _option(
+        0.0, _FRACTION, "Drop a column if the sine of its angle to the newer ones is smaller"
+    )
+    filter_length: float = _option(
+        0.0, _FACTOR, "Drop a column that is this many times longer or shorter than the newest"
+    )
+    tikhonov: float = _option(
+        0.0,
+        _real("a number, 0 or more", lambda value: value >= 0),
+        "Add this times the squared coefficients to the squared gain",
+    )
+    alpha_bound: float = _option(0.0, _FACTOR, "Bound on the 2-norm of alpha")
+    max_growth: float = _option(
+        0.0, _FACTOR, "Reject an accelerated step that multiplies the residual by more, and restart"
+    )
+    max_backtracks: int = _option(
+        10, _integer(0), "Halve a step this often at most when g or F fails", plain=0
+    )
+    restart: int = _option(0, _integer(0), "Clear the history after this many steps; 0 is never")
+    delay: int = _option(0, _integer(0), "Take this many plain steps first")
+    period: int = _option(1, _integer(1), "Accelerate once in this many steps")
+    theta_max: float = _option(
+        1.0,
+        _real("a number from 0 to 1", lambda value: 0 <= value <= 1),
+        "Take the plain step when theta is larger",
+    )
+    adaptive_depth: float = _option(
+        0.0, _FRACTION, "Forget an iterate once the residual is below this fraction of its own"
+    )
+    keep_history: bool = _option(False, _FLAG, "Start each solve with the last one's history")
+    reuse: int = _option(
+        0, _integer(0), "Keep a matrix and its set-up until stale, for at most this many steps"
+    )
+    handover: float = _option(
+        0.0, _FRACTION, "Move to Newton once w has fallen to this fraction of its first value"
+    )
+    max_memory: float | None = _option(
+        None,
+        _POSITIVE,
+        "Refuse a history of more GiB than this on a rank",
+        shown="the machine's memory, shared among its ranks",
+    )
+
+
+class Option(NamedTuple):
+    """An option as the user meets it."""
+
+    name: str
+    default: str
+    kind: Kind
+    meaning: str
+
+
+def show(value: object) -> str:
+    """Write a value as it would be typed."""
+    if isinstance(value, tuple | list):
+        return ",".join(map(show, value))
+    if isinstance(value, bool):
+        return str(value).lower()
+    return f"{value:g}" if isinstance(value, float) and float(f"{value:g}") == value else str(value)
+
+
+OPTIONS = {
+    item.name: Option(
+        item.name,
+        item.metadata["shown"] or show(item.default),
+        item.metadata["kind"],
+        item.metadata["meaning"],
+    )
+    for item in fields(Settings)
+}
+_PLAIN = {
+    item.name: item.metadata["plain"]
+    for item in fields(Settings)
+    if item.metadata["plain"] is not None
+}
+
+
+def flag(name: str, prefix: str | None) -> str:
+    """Return an option's full name on a SNES with this prefix."""
+    return f"-{prefix or ''}{PREFIX}{name}"
+
+
+def parse(name: str, text: str, prefix: str | None) -> Any:
+    """Return the value of an option, or say what it allows."""
+    kind = OPTIONS[name].kind
+    try:
+        return kind.parse(text)
+    except ValueError:
+        raise ValueError(f"{flag(name, prefix)} must be {kind.allows}; got '{text}'") from None
+
+
+def settings_from(given: Mapping[str, Any]) -> Settings:
+    """Fill in the defaults around the values that the user gave."""
+    return Settings(**{**({} if given.get("safeguards", True) else _PLAIN), **given})

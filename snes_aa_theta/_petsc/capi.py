@@ -1,0 +1,81 @@
+"""Public functions of PETSc's C interface that petsc4py lacks, in some or all versions."""
+
+from __future__ import annotations
+
+import ctypes
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+from petsc4py import PETSc
+
+# Looking symbols up through petsc4py finds the very PETSc that it uses. PyDLL, unlike CDLL,
+# passes on a Python exception that a callback leaves behind.
+library = ctypes.PyDLL(PETSc.__file__)
+
+Int: Any = np.ctypeslib.as_ctypes_type(PETSc.IntType)
+Real: Any = np.ctypeslib.as_ctypes_type(PETSc.RealType)
+
+
+def call(name: str, *arguments: Any) -> None:
+    """Call a PETSc function. PETSc objects go as their handles, and strings as C strings."""
+    code = getattr(library, name)(*map(_to_c, arguments))
+    if code:
+        raise PETSc.Error(code)
+
+
+def _to_c(value: Any) -> Any:
+    if isinstance(value, PETSc.Object):
+        return ctypes.c_void_p(value.handle)
+    return value.encode() if isinstance(value, str) else value
+
+
+def get(name: str, ctype: Any, *arguments: Any) -> Any:
+    """Call a PETSc function whose last argument is its result."""
+    result = ctype()
+    call(name, *arguments, ctypes.byref(result))
+    return result.value
+
+
+def help_requested() -> bool:
+    return bool(get("PetscOptionsHasHelp", ctypes.c_int, None))
+
+
+def viewer_from_option(snes: PETSc.SNES, name: str) -> PETSc.Viewer:
+    """Open the viewer that an option describes, as PETSc does for its own monitors."""
+    old = not hasattr(library, "PetscOptionsCreateViewer")
+    comm = ctypes.c_void_p(get("PetscObjectGetComm", ctypes.c_void_p, snes))
+    viewer = ctypes.c_void_p()
+    function = "PetscOptionsGetViewer" if old else "PetscOptionsCreateViewer"
+    call(function, comm, None, snes.getOptionsPrefix(), name, ctypes.byref(viewer), None, None)
+    # petsc4py wraps a handle only when it finds it composed with another object.
+    call("PetscObjectCompose", snes, "aa_theta_viewer", viewer)
+    wrapped = snes.query("aa_theta_viewer")
+    snes.compose("aa_theta_viewer", None)
+    restore = old and hasattr(library, "PetscOptionsRestoreViewer")
+    call("PetscOptionsRestoreViewer" if restore else "PetscViewerDestroy", ctypes.byref(viewer))
+    assert isinstance(wrapped, PETSc.Viewer)
+    return wrapped
+
+
+def took_full_step(snes: PETSc.SNES) -> bool:
+    """Tell whether a Newton solver's last solve was one step that no line search shortened."""
+    if snes.getType() == "ksponly":
+        return True
+    search = ctypes.c_void_p(get("SNESGetLineSearch", ctypes.c_void_p, snes))
+    return snes.getIterationNumber() == 1 and get("SNESLineSearchGetLambda", Real, search) == 1
+
+
+@contextmanager
+def unlocked_after_error(vector: PETSc.Vec) -> Iterator[None]:
+    """Release the read locks that PETSc leaves on a vector when a callback raises."""
+    if not hasattr(library, "VecLockGet"):  # older optimised builds have no locks
+        yield
+        return
+    locks = get("VecLockGet", Int, vector)
+    try:
+        yield
+    finally:
+        for _ in range(get("VecLockGet", Int, vector) - locks):
+            call("VecLockReadPop", vector)

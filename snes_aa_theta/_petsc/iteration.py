@@ -1,0 +1,176 @@
+"""One solve: evaluate, test, step, and recover when an evaluation fails."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import numpy as np
+from mpi4py import MPI
+from petsc4py import PETSc
+
+from .._numerics.accelerator import Accelerator
+from .._numerics.best import BestIterate
+from .._numerics.space import Array
+from .convergence import ConvergenceTest
+from .maps import Map, Reason
+from .members import call_update, member
+from .reporting import Reporter
+from .vectors import entries
+
+NOT_FINITE = int(getattr(Reason, "DIVERGED_FUNCTION_NANORINF", None) or Reason.DIVERGED_FNORM_NAN)
+
+_MAP, _MEASURE, _STEP = map(PETSc.Log.Event, ("AAThetaMap", "AAThetaBasis", "AAThetaStep"))
+
+
+class Iteration:
+    """Drives an accelerator with a map, keeping the contract of a SNES type."""
+
+    def __init__(self, g: Map, accelerator: Accelerator, reporter: Reporter, watch_w: bool) -> None:
+        self.g = g
+        self.function = g.function
+        self.snes, self.x = g.function.snes, g.function.x
+        self.accelerator = accelerator
+        self.settings = accelerator.settings
+        self.space = accelerator.history.space
+        self.reporter = reporter
+        # With no preconditioner and no M, ‖F‖ is ‖w‖, and one pass gives both.
+        self.watch_w = watch_w or (g.residual is g.function.vector and not self.space.multiply)
+        self.test = ConvergenceTest(g.function, self.space)
+        self.best = BestIterate(accelerator.history)
+        self.norm = math.nan  # the one that monitors and tolerances see
+        self._has_w = False
+        self._reported = 0
+        self._logged_linear = 0
+
+    def run(self) -> int:
+        """Iterate to the end, and return the reason."""
+        failure = self._evaluate(self.watch_w)
+        while not failure:
+            if reason := self._test():
+                break
+            failure = self._prepare() or self._step()
+        else:
+            reason = self._give_up(failure)
+        self._report()
+        self.function.evaluate()
+        return reason
+
+    def _test(self) -> int:
+        """Judge the current iterate, and show it to the monitors."""
+        snes, iteration = self.snes, len(self.accelerator.steps)
+        reason = self.test(iteration, self.norm)
+        if reason > 0 and self.watch_w and self.g.refresh_if_stale():
+            # An old matrix can make w small anywhere, so a new one has to agree.
+            if failure := self._evaluate(True):
+                return self._give_up(failure)
+            reason = self.test(iteration, self.norm)
+        self.best.offer(self.norm)
+        self._report()
+        snes.logConvergenceHistory(self.norm, self.g.linear_iterations - self._logged_linear)
+        self._logged_linear = self.g.linear_iterations
+        snes.setConvergedReason(reason)
+        snes.monitor(iteration, self.norm)
+        return int(snes.getConvergedReason())  # a monitor may have stopped the solve
+
+    def _prepare(self) -> int:
+        """Call the update callback, and make sure that w is known."""
+        x_state, f_state = self.x.stateGet(), self.function.vector.stateGet()
+        if call_update(self.snes, len(self.accelerator.steps)):
+            if self.function.vector.stateGet() != f_state:
+                self.function.is_current, self._has_w = True, False
+            elif self.x.stateGet() != x_state:
+                self.function.is_current = self._has_w = False
+        return 0 if self._has_w else self._recover(self._measure_w(), True)
+
+    def _step(self) -> int:
+        """Move to the next iterate, and find its residual."""
+        accelerator, before = self.accelerator, self.norm
+        self.best.before_step()
+        with self._moving() as x, entries(self.g.residual, readonly=True) as residual, _STEP:
+            accelerator.step(x, residual, -1.0, undamped=self.g.is_newton)
+        self.g.after_step(accelerator.steps[-1])
+        failure = self._recover(self._evaluate(self.watch_w), self.watch_w)
+        growth = self.settings.max_growth
+        if not failure and growth and accelerator.steps[-1].depth and self.norm > growth * before:
+            accelerator.note("max_growth", on_last_step=True)
+            with self._moving() as x:
+                accelerator.reject(x)
+            failure = self._recover(self._evaluate(self.watch_w), self.watch_w)
+        return failure
+
+    def _recover(self, failure: int, need_w: bool) -> int:
+        """Go back from an unsafe hand-over, or back off from a failure. Return what remains."""
+        accelerator = self.accelerator
+        if (safe := self.g.unsafe_since(math.nan if failure else self.norm)) is not None:
+            with self._moving() as x, entries(safe, readonly=True) as values:
+                x[:] = values
+            safe.destroy()
+            failure = self._evaluate(need_w)
+        for _ in range(self.settings.max_backtracks if accelerator.steps else 0):
+            if not failure:
+                break
+            accelerator.note("backtrack", on_last_step=self._reported < len(accelerator.steps))
+            with self._moving() as x:
+                accelerator.shorten(x, 0.5)
+            failure = self._evaluate(need_w)
+        return failure
+
+    @contextmanager
+    def _moving(self) -> Iterator[Array]:
+        """Lend out x to be overwritten."""
+        with entries(self.x) as x, np.errstate(all="ignore"):
+            self.best.before_overwriting(x)
+            yield x
+        self.function.is_current = self._has_w = False
+
+    def _evaluate(self, need_w: bool) -> int:
+        """Find the monitored norm at x, and w if asked. Return 0, or the reason for a failure."""
+        if not self.watch_w:
+            with entries(self.function.evaluate(), readonly=True) as f, np.errstate(all="ignore"):
+                self.norm = self.space.norm(f)
+            if not math.isfinite(self.norm):
+                return self._agree_on_failure(0)
+        return self._measure_w() if need_w else 0
+
+    def _measure_w(self) -> int:
+        g = self.g
+        with _MAP:
+            failure = g.evaluate()
+        if g.change is not None:
+            self.accelerator.forget()
+            self.accelerator.note(g.change)
+            g.change = None
+        with entries(g.residual, readonly=not failure) as residual, np.errstate(all="ignore"):
+            if failure:
+                residual[:] = np.nan  # the reduction below tells the other ranks
+            with _MEASURE:
+                norm = self.accelerator.measure(residual, -1.0)
+        if self.watch_w:
+            self.norm = norm
+            if not self.function.is_current:
+                g.residual.copy(self.function.vector)  # for monitors, as with a left preconditioner
+        self._has_w = math.isfinite(norm)
+        return 0 if self._has_w else self._agree_on_failure(failure)
+
+    def _agree_on_failure(self, failure: int) -> int:
+        """Return the same reason on every rank."""
+        domain_error = member(self.snes, "domain_error")
+        local = Reason.DIVERGED_FUNCTION_DOMAIN if domain_error.value else failure
+        domain_error.value = False
+        return int(self.space.comm.allreduce(int(local), MPI.MIN)) or NOT_FINITE
+
+    def _give_up(self, failure: int) -> int:
+        """End with the best iterate in x."""
+        with entries(self.x) as x:
+            if self.best.restore(x):
+                self.function.is_current = False
+        self.snes.setIterationNumber(len(self.accelerator.steps))
+        self.snes.setFunctionNorm(self.best.norm)
+        return failure
+
+    def _report(self) -> None:
+        for step in self.accelerator.steps[self._reported :]:
+            self.reporter.report(step)
+        self._reported = len(self.accelerator.steps)

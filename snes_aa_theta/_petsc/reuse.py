@@ -1,0 +1,160 @@
+"""The map g(x) = x − A⁻¹F(x), where A is an old matrix of the preconditioner's or of Newton's.
+
+Any nonsingular A gives the right fixed point, and acceleration makes up for its age.
+"""
+
+from __future__ import annotations
+
+import math
+import sys
+
+from petsc4py import PETSc
+
+from .._numerics.record import Step
+from .._numerics.schedule import P, Schedule
+from .._options import Settings, flag
+from . import capi
+from .maps import Map, Preconditioner, Reason
+from .members import member
+
+
+class Linearised(Map):
+    """Wraps the robust map, to reuse its matrix, to hand over to Newton, or both."""
+
+    def __init__(self, robust: Map, settings: Settings) -> None:
+        super().__init__(robust.function)
+        self._robust = robust
+        self._schedule = Schedule(settings)
+        self._reuse = settings.reuse > 1
+        self._snes = snes = robust.function.snes
+        self._solution = self.function.x.duplicate()
+        self._kept: PETSc.KSP | None = None  # holds the matrix to use again
+        self._is_stale = False
+        self._retreat: PETSc.Vec | None = None  # where Newton took over
+        self._retreat_norm: float | None = None
+        self._event = "refresh"
+
+        prefix = snes.getOptionsPrefix()
+        if self._reuse and not settings.handover and self._inner_solver() is None:
+            raise ValueError(
+                f"{flag('reuse', prefix)} needs a matrix to keep: a newtonls, ksponly or Firedrake "
+                f"AuxiliaryOperatorSNES preconditioner, or {flag('handover', prefix)}"
+            )
+        if settings.handover and isinstance(robust, Preconditioner):
+            jacobian = snes.getJacobian()[0]
+            if jacobian and jacobian.getType() == "mffd" and snes.getNPCSide() == PETSc.PC.Side.LEFT:
+                raise ValueError(
+                    f"{flag('handover', prefix)} needs the Jacobian of F, which PETSc has replaced "
+                    "for a left preconditioner. Keep the preconditioner on the right, and add "
+                    f"{flag('residual', prefix)} fixed_point"
+                )
+
+    def _inner_solver(self) -> PETSc.SNES | None:
+        """Return the solver that owns the robust map's matrix, if there is one."""
+        if not isinstance(self._robust, Preconditioner):
+            return None
+        npc = self._robust.npc
+        if npc.getType() == "python" and "firedrake" in sys.modules:
+            from .._firedrake import inner_solver
+
+            npc.setUp()
+            npc = inner_solver(npc.getPythonContext()) or npc
+        return npc if npc.getType() in ("newtonls", "ksponly") else None
+
+    def evaluate(self) -> int:
+        self._is_stale = self._kept is not None
+        if self._kept is not None:
+            if not self._solve_with_kept(self._kept):
+                return 0
+            self._kept, self._is_stale = None, False
+        if self._schedule.newton:
+            self.change, self._event = self._event, "refresh"
+            self._schedule.new_matrix()
+            return self._evaluate_newton()
+        return self._evaluate_robust()
+
+    def _evaluate_robust(self) -> int:
+        robust = self._robust
+        before = robust.linear_iterations
+        reason = robust.evaluate()
+        self.residual = robust.residual
+        self.linear_iterations += robust.linear_iterations - before
+        inner = self._inner_solver() if self._reuse and not reason else None
+        # A step that a line search has cut short shows a matrix that is not worth keeping.
+        if inner is not None and capi.took_full_step(inner):
+            self._kept = inner.getKSP()
+        if self._kept is not None or self._event != "refresh":
+            self.change, self._event = self._event, "refresh"
+        self._schedule.new_matrix()
+        return reason
+
+    def _evaluate_newton(self) -> int:
+        snes, x = self._snes, self.function.x
+        if self._retreat is None:
+            self._retreat = x.copy()
+        self.function.evaluate()
+        capi.call("SNESSetUpMatrices", snes)
+        matrices = snes.getJacobian()[:2]
+        snes.computeJacobian(x, *matrices)
+        ksp = snes.getKSP()
+        ksp.setOperators(*matrices)
+        reason = self._solve(ksp, self.function.vector)
+        self._kept = None if reason else ksp
+        return reason
+
+    def _solve_with_kept(self, ksp: PETSc.KSP) -> int:
+        robust = self._robust
+        if self._schedule.newton or not isinstance(robust, Preconditioner) or robust.shares_function:
+            value = self.function.evaluate()
+        else:
+            value = robust.npc.getFunction()[0]
+            robust.npc.computeFunction(self.function.x, value)
+        # SNESSetPicard rewrites the matrix whenever it evaluates F.
+        ksp.getPC().setReusePreconditioner(True)
+        try:
+            return self._solve(ksp, value)
+        finally:
+            ksp.getPC().setReusePreconditioner(False)
+
+    def _solve(self, ksp: PETSc.KSP, value: PETSc.Vec) -> int:
+        self.residual = self._solution
+        self._solution.zeroEntries()
+        ksp.solve(value, self._solution)
+        self.linear_iterations += ksp.getIterationNumber()
+        member(self._snes, "linear_its").value += ksp.getIterationNumber()
+        return int(Reason.DIVERGED_LINEAR_SOLVE) if ksp.getConvergedReason() < 0 else 0
+
+    @property
+    def is_newton(self) -> bool:
+        return self._schedule.newton
+
+    def after_step(self, step: Step) -> None:
+        was_newton = self._schedule.newton
+        if self._schedule.wants_new_matrix(step):
+            self._kept = None
+        if self._schedule.newton and not was_newton:
+            self._event = "handover"
+
+    def refresh_if_stale(self) -> bool:
+        if self._is_stale:
+            self._kept = None
+        return self._is_stale
+
+    def unsafe_since(self, norm: float) -> PETSc.Vec | None:
+        if not self._schedule.newton:
+            return None
+        if self._retreat is None:
+            self._retreat = self.function.x.copy()
+        if self._retreat_norm is None and math.isfinite(norm):
+            self._retreat_norm = norm
+        if self._retreat_norm is not None and norm <= P["back"] * self._retreat_norm:
+            return None
+        self._schedule.go_back()
+        retreat, self._retreat, self._retreat_norm = self._retreat, None, None
+        self._kept, self._event = None, "go_back"
+        return retreat
+
+    def close(self) -> None:
+        for vector in (self._solution, self._retreat):
+            if vector is not None:
+                vector.destroy()

@@ -1,0 +1,171 @@
+"""The Python context behind ``-snes_type aa_theta``."""
+
+from __future__ import annotations
+
+import ctypes
+from contextlib import ExitStack, closing
+from dataclasses import replace
+
+from petsc4py import PETSc
+
+from .._numerics.accelerator import Accelerator
+from .._options import FALSE_WORDS, OPTIONS, PREFIX, TRUE_WORDS, Settings, flag, parse, settings_from
+from . import capi, registration
+from .errors import reported
+from .inner_product import is_firedrake
+from .iteration import Iteration
+from .maps import Function, Map, Preconditioner
+from .members import member
+from .reporting import Reporter, help_text, view_lines
+from .reuse import Linearised
+from .state import given_matrix, state_of
+from .workspace import Workspace
+
+# PETSc's general defaults suit Newton. Its own fixed-point types replace them, and so do we:
+# the limits are those of `anderson`, and stol is that of `nrichardson`.
+_DEFAULTS = {"max_it": (50, 10000), "max_funcs": (10000, 30000), "stol": (1e-8, 1e-20)}
+
+_helped: set[str | None] = set()
+
+
+class AAThetaSNES:
+    """Damped Anderson acceleration, for ``-snes_python_type snes_aa_theta.AAThetaSNES``.
+
+    PETSc calls the methods; a program has no need to.
+    """
+
+    def __init__(self) -> None:
+        self._workspace = Workspace()
+        self._viewer: PETSc.Viewer | None = None
+        self._replaced: list[str] = []
+
+    @reported
+    def create(self, snes: PETSc.SNES) -> None:
+        registration.alive[snes.handle] = None
+        state = state_of(snes)
+        state.steps = state.steps or []
+        database = PETSc.Options(snes.getOptionsPrefix())
+        for name, (general, ours) in _DEFAULTS.items():
+            if getattr(snes, name) == general and not database.hasName(f"snes_{name}"):
+                setattr(snes, name, ours)
+                self._replaced.append(name)
+
+    def destroy(self, snes: PETSc.SNES) -> None:
+        registration.alive.pop(snes.handle, None)
+        for name in self._replaced:  # the SNES may live on as another type
+            general, ours = _DEFAULTS[name]
+            if getattr(snes, name) == ours:
+                setattr(snes, name, general)
+        self._workspace.destroy()
+        self._close_viewer()
+
+    def reset(self, snes: PETSc.SNES) -> None:
+        self._workspace.destroy()
+
+    @reported
+    def setFromOptions(self, snes: PETSc.SNES) -> None:
+        prefix = snes.getOptionsPrefix()
+        if capi.help_requested() and prefix not in _helped:
+            _helped.add(prefix)
+            PETSc.Sys.Print(help_text(prefix), comm=snes.getComm())
+        database = PETSc.Options(prefix)
+        found = {
+            name: parse(name, database.getString(PREFIX + name), prefix)
+            for name in OPTIONS
+            if database.hasName(PREFIX + name)
+        }
+        if "monitor" in found:
+            self._open_viewer(snes, found["monitor"])
+        state_of(snes).given.update(found)
+        _set_uses_ksp(snes, True)  # so that its options are read, for a hand-over
+
+    def _open_viewer(self, snes: PETSc.SNES, description: str) -> None:
+        self._close_viewer()
+        if description.lower() in TRUE_WORDS:
+            self._viewer = PETSc.Viewer.STDOUT(snes.getComm())
+        elif description.lower() not in FALSE_WORDS:
+            name = flag("monitor", snes.getOptionsPrefix())
+            if description.split(":")[0].lower() not in ("", "ascii"):
+                allows = OPTIONS["monitor"].kind.allows
+                raise ValueError(f"{name} must be {allows}; got '{description}'")
+            try:
+                self._viewer = capi.viewer_from_option(snes, flag("monitor", None))
+            except PETSc.Error:
+                raise OSError(f"{name}: cannot open the viewer '{description}'") from None
+
+    def _close_viewer(self) -> None:
+        if self._viewer is not None:
+            self._viewer.destroy()
+        self._viewer = None
+
+    @reported
+    def setUp(self, snes: PETSc.SNES) -> None:
+        capi.call("SNESSetAlwaysComputesFinalResidual", snes, ctypes.c_int(1))
+        if snes.hasNPC() and is_firedrake(snes):
+            _lend_linear_solver(snes, snes.getNPC())
+
+    @reported
+    def view(self, snes: PETSc.SNES, viewer: PETSc.Viewer) -> None:
+        if viewer.getType() != PETSc.Viewer.Type.ASCII:
+            return
+        given = state_of(snes).given
+        settings = settings_from(given)
+        shown = replace(settings, residual="fixed_point" if _watches_w(snes, settings) else "function")
+        if given_matrix(snes) is not None:
+            shown = replace(shown, norm="the matrix given to set_inner_product")
+        for line in view_lines(shown, given):
+            viewer.printfASCII(f"  {line}\n")
+        _set_uses_ksp(snes, bool(settings.handover))
+        if snes.hasNPC():
+            snes.getNPC().view(viewer)
+        else:
+            viewer.printfASCII("  no nonlinear preconditioner: g(x) = x - (F(x) - b)\n")
+
+    @reported
+    def solve(self, snes: PETSc.SNES, b: PETSc.Vec | None, x: PETSc.Vec) -> None:
+        if member(snes, "lower_bound").value or member(snes, "bounds_callback").value:
+            raise ValueError("SNES solver aa_theta does not support bounds")
+        state = state_of(snes)
+        state.steps = []
+        settings = settings_from(state.given)
+        with ExitStack() as cleanup:
+            cleanup.enter_context(capi.unlocked_after_error(x))
+            history = self._workspace.prepare(snes, x, settings)
+            history.trusted = False
+            accelerator = Accelerator(settings, history, state.callback)
+            state.steps = accelerator.steps
+            reporter = Reporter(snes, self._viewer, settings.csv, state.csv_solves)
+            cleanup.callback(reporter.close)
+            function = Function(snes, x)
+            g = cleanup.enter_context(closing(Preconditioner(function) if snes.hasNPC() else Map(function)))
+            if settings.reuse > 1 or settings.handover:
+                g = cleanup.enter_context(closing(Linearised(g, settings)))
+            reason = Iteration(g, accelerator, reporter, _watches_w(snes, settings)).run()
+            history.trusted = reason > 0
+        snes.setConvergedReason(reason)
+        if self._viewer is not None:
+            self._viewer.flush()
+
+
+def _watches_w(snes: PETSc.SNES, settings: Settings) -> bool:
+    if settings.residual is None:
+        return bool(snes.getNPCSide() == PETSc.PC.Side.LEFT)
+    return settings.residual == "fixed_point"
+
+
+def _set_uses_ksp(snes: PETSc.SNES, used: bool) -> None:
+    if hasattr(snes, "setUseKSP"):
+        snes.setUseKSP(used)
+
+
+def _lend_linear_solver(snes: PETSc.SNES, npc: PETSc.SNES) -> None:
+    """Give a Newton preconditioner the outer KSP, unless the user has configured its own.
+
+    Firedrake's defaults choose a direct solver, but for the outer KSP alone.
+    """
+    if npc.getType() not in ("newtonls", "newtontr", "ksponly") or npc.getDM() != snes.getDM():
+        return
+    own, prefix = npc.getKSP(), npc.getOptionsPrefix() or ""
+    named = any(key.startswith((f"{prefix}ksp_type", f"{prefix}pc_")) for key in PETSc.Options().getAll())
+    if not named and own.getType() == "gmres" and own.getPC().getType() in ("ilu", "bjacobi"):
+        npc.setKSP(snes.getKSP())

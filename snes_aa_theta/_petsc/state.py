@@ -1,0 +1,76 @@
+"""What belongs to a SNES rather than to its Python context.
+
+PETSc makes a new context at each ``setFromOptions`` that sees ``-snes_python_type``, so anything
+that must last is kept on the SNES itself.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from petsc4py import PETSc
+
+from .._numerics.accelerator import StepCallback
+from .._numerics.record import Step
+
+_STATE = "__aa_theta__"
+_MATRIX = "aa_theta_inner_product"
+
+
+@dataclass
+class State:
+    given: dict[str, Any] = field(default_factory=dict)  # the options that the user has set
+    callback: StepCallback | None = None
+    steps: list[Step] | None = None  # None until the SNES has been of this type
+    csv_solves: dict[str, int] = field(default_factory=dict)  # solves saved in each file
+
+
+def state_of(snes: PETSc.SNES) -> State:
+    if not isinstance(snes, PETSc.SNES) or not snes:
+        raise TypeError(
+            f"expected a PETSc.SNES that has been created (Firedrake's is solver.snes); got {snes!r}"
+        )
+    state = snes.getAttr(_STATE)
+    if not isinstance(state, State):
+        state = State()
+        snes.setAttr(_STATE, state)
+    return state
+
+
+def given_matrix(snes: PETSc.SNES) -> PETSc.Mat | None:
+    matrix = snes.query(_MATRIX)
+    return matrix if isinstance(matrix, PETSc.Mat) else None
+
+
+def set_inner_product(snes: PETSc.SNES, M: PETSc.Mat | None) -> None:
+    """Minimise in the norm of ⟨a, b⟩ = bᴴMa, in place of ``-snes_aa_theta_norm``.
+
+    ``M`` is Hermitian positive semidefinite, with the solution's parallel layout. Only its product
+    with a vector is used. None removes it. Call this on every rank, at any time before a solve.
+    """
+    state_of(snes)
+    if M is not None and not (isinstance(M, PETSc.Mat) and M):
+        raise TypeError(
+            f"the inner product must be a PETSc.Mat (Firedrake's is A.petscmat); got {M!r}"
+        )
+    snes.compose(_MATRIX, M)
+
+
+def set_step_callback(snes: PETSc.SNES, callback: StepCallback | None) -> None:
+    """Show each `Step` to ``callback`` before it is taken.
+
+    The callback returns None to accept the step, or a dict with ``"beta"``, ``"depth"`` or both
+    to change it. It must choose the same on every rank. None removes the callback.
+    """
+    if callback is not None and not callable(callback):
+        raise TypeError(f"the step callback must be callable; got {callback!r}")
+    state_of(snes).callback = callback
+
+
+def history(snes: PETSc.SNES) -> list[Step]:
+    """Return a record for each step of the last solve, or of the one under way."""
+    steps = state_of(snes).steps
+    if steps is None:
+        raise ValueError(f"this SNES has no history: its type is {snes.getType()}, not aa_theta")
+    return list(steps)
