@@ -1,0 +1,1 @@
+"""Every experiment of arXiv:1810.08455."""

@@ -1,0 +1,108 @@
+"""Steady flow in the lid-driven cavity, with Taylor–Hood elements."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import Any
+
+import firedrake as fd
+import numpy as np
+from firedrake import div, dot, dx, grad, inner
+from numpy.typing import ArrayLike, NDArray
+
+from ..common.measure import Run, measured_firedrake
+from .parameters import MUMPS, PAPER, Parameters, picard, prefixed
+
+TOLERANCE = 1e-8  # on w, in the H¹ seminorm of the velocity
+
+
+class CavityPicard(fd.AuxiliaryOperatorSNES):
+    """The Picard operator: the flow that the last iterate's velocity advects."""
+
+    def form(self, snes: Any, previous: Any, state: Any, test: Any) -> tuple[Any, Any]:
+        cavity = self.get_appctx(snes)["cavity"]
+        return cavity.form(state, test, advected_by=previous), cavity.bcs
+
+
+class _AtOrigin(fd.DirichletBC):
+    """Fixes the pressure's arbitrary constant, at one node."""
+
+    @cached_property
+    def nodes(self) -> NDArray[np.int32]:
+        points = self.function_space().mesh().coordinates.dat.data_ro_with_halos
+        return np.flatnonzero(~points.any(axis=1)).astype(np.int32)
+
+
+class Cavity:
+    """The problem on an n × n mesh. ``state`` holds the velocity and the pressure."""
+
+    def __init__(self, re: float, n: int, corners: str = "rest", convection: str = "skew") -> None:
+        self.n = n
+        self.mesh = fd.UnitSquareMesh(n, n)
+        self.viscosity = fd.Constant(1 / re)
+        self.skew = convection == "skew"
+        self.space = fd.VectorFunctionSpace(self.mesh, "CG", 2) * fd.FunctionSpace(self.mesh, "CG", 1)
+        self.state = fd.Function(self.space)
+        lid = fd.DirichletBC(self.space.sub(0), fd.Constant((1, 0)), 4)
+        walls = fd.DirichletBC(self.space.sub(0), 0, (1, 2, 3))
+        # The later condition holds where two meet.
+        self.bcs = [lid, walls] if corners == "rest" else [walls, lid]
+        self.bcs.append(_AtOrigin(self.space.sub(1), 0, 1))
+
+    def form(self, state: Any, test: Any, advected_by: Any) -> Any:
+        (u, p), (v, q) = fd.split(state), fd.split(test)
+        wind, _ = fd.split(advected_by)
+        convection = dot(grad(u), wind)
+        if self.skew:
+            convection += div(wind) * u / 2
+        return (
+            self.viscosity * inner(grad(u), grad(v))
+            + inner(convection, v)
+            - inner(p, div(v))
+            - inner(div(u), q)
+        ) * dx
+
+    def solver(self, parameters: Parameters) -> Any:
+        residual = self.form(self.state, fd.TestFunction(self.space), advected_by=self.state)
+        return fd.NonlinearVariationalSolver(
+            fd.NonlinearVariationalProblem(residual, self.state, bcs=self.bcs),
+            solver_parameters={"mat_type": "aij", **MUMPS, **parameters},
+            options_prefix="",  # so that the command line reaches it
+            appctx={"cavity": self},
+        )
+
+    def solve(self, operator: str = "picard", overrides: Parameters | None = None) -> Run:
+        """Accelerate the Picard or the Newton operator from a zero start."""
+        newton = {"npc_snes_type": "ksponly", **prefixed("npc_", MUMPS)}
+        parameters = {
+            **PAPER,
+            **(picard(CavityPicard, MUMPS) if operator == "picard" else newton),
+            "snes_aa_theta_m": 3,
+            "snes_aa_theta_norm": "h1_seminorm",
+            "snes_aa_theta_fields": 0,
+            "snes_atol": TOLERANCE,
+            "snes_max_it": 500,
+            **(overrides or {}),
+        }
+        self.state.zero()
+        return measured_firedrake(self.solver(parameters))
+
+    def centreline(self, heights: ArrayLike) -> NDArray[np.float64]:
+        """Return u(0.5, y), on every rank."""
+        points = [(0.5, y) for y in np.asarray(heights)]
+        velocity = fd.PointEvaluator(self.mesh, points).evaluate(self.state.subfunctions[0])
+        return np.asarray(velocity)[:, 0]
+
+    def stream_function(self) -> NDArray[np.float64]:
+        """Return ψ at the quadratic nodes, as a grid indexed by y then x, on every rank."""
+        space = fd.FunctionSpace(self.mesh, "CG", 2)
+        psi, phi = fd.Function(space), fd.TestFunction(space)
+        u = self.state.subfunctions[0]
+        curl = u[0] * phi.dx(1) - u[1] * phi.dx(0)
+        laplacian = inner(grad(fd.TrialFunction(space)), grad(phi)) * dx
+        fd.solve(laplacian == curl * dx, psi, bcs=fd.DirichletBC(space, 0, "on_boundary"))
+        nodes = fd.Function(u.function_space()).interpolate(fd.SpatialCoordinate(self.mesh))
+        column, row = np.rint(2 * self.n * nodes.dat.data_ro.T).astype(int)
+        grid = np.zeros((2 * self.n + 1,) * 2)
+        grid[row, column] = psi.dat.data_ro
+        return np.asarray(self.mesh.comm.allreduce(grid))

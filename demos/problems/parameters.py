@@ -1,0 +1,48 @@
+"""Solver parameters that the Firedrake problems share."""
+
+from __future__ import annotations
+
+from typing import Any
+
+Parameters = dict[str, Any]
+
+MUMPS: Parameters = {
+    "ksp_type": "preonly",
+    "pc_type": "lu",
+    "pc_factor_mat_solver_type": "mumps",
+    "mat_mumps_icntl_14": 200,  # room for pivoting
+}
+
+# Algorithm 2.1 as printed, stopped by the size of w alone.
+PAPER: Parameters = {
+    "snes_type": "aa_theta",
+    "snes_aa_theta_safeguards": False,
+    "snes_aa_theta_damp_first_step": False,
+    "snes_aa_theta_residual": "fixed_point",
+    "snes_rtol": 0,
+    "snes_stol": 0,
+    "snes_divergence_tolerance": 1e10,
+}
+
+# Keep each factorisation until it is stale, and move to Newton once that is safe.
+FAST: Parameters = {
+    "snes_aa_theta_safeguards": True,
+    "snes_aa_theta_m": 10,
+    "snes_aa_theta_reuse": 20,
+    "snes_aa_theta_handover": 0.02,
+}
+
+
+def prefixed(prefix: str, parameters: Parameters) -> Parameters:
+    return {prefix + name: value for name, value in parameters.items()}
+
+
+def picard(operator: type, linear_solver: Parameters) -> Parameters:
+    """Make an ``AuxiliaryOperatorSNES`` with a linear form the nonlinear preconditioner."""
+    return {
+        "npc_snes_type": "python",
+        "npc_snes_python_type": f"{operator.__module__}.{operator.__name__}",
+        "npc_snes_linesearch_norms": False,  # saves assembling F(g(x)), which nothing reads
+        "npc_aux_snes_type": "ksponly",
+        **prefixed("npc_aux_", linear_solver),
+    }
