@@ -145,10 +145,20 @@ class Settings:
     )
     alpha_bound: float = _option(0.0, _FACTOR, "Bound on the 2-norm of alpha")
     max_growth: float = _option(
-        0.0, _FACTOR, "Reject an accelerated step that multiplies the residual by more, and restart"
+        1e4, _FACTOR, "Reject an accelerated step that multiplies the residual by more, and restart", plain=0.0
+    )
+    stall: int = _option(
+        50, _integer(0), "Restart if this many steps do not halve w; 0 is never", plain=0
     )
     max_backtracks: int = _option(
         10, _integer(0), "Halve a step this often at most when g or F fails", plain=0
+    )
+    max_retreats: int = _option(
+        10,
+        _integer(0),
+        "Return to the best iterate, with a quarter of the damping, this often at most if the "
+        "residual runs away",
+        plain=0,
     )
     restart: int = _option(0, _integer(0), "Clear the history after this many steps; 0 is never")
     delay: int = _option(0, _integer(0), "Take this many plain steps first")

@@ -34,6 +34,8 @@ class Accelerator:
         self.callback = callback
         self.steps: list[Step] = []
         self.residual_norm = math.nan
+        self.caution = 1.0  # multiplies the damping
+        self._target, self._waited = math.inf, 0  # half the best residual, and steps since it
         self._events: dict[str, None] = {}  # for the coming step, in order
         self._age = len(history)  # steps since the history was empty
         self._kappas: deque[float] = deque(maxlen=KAPPA_STEPS)
@@ -46,6 +48,7 @@ class Accelerator:
 
     def step(self, x: Array, residual: Array, sign: float, *, undamped: bool = False) -> None:
         """Overwrite x_k with x_{k+1}, given the residual that was last measured."""
+        self._restart_if_stalled()
         window = self.history.window()
         depth, events = self._depth(window)
         mix = self._mix(window, depth)
@@ -59,6 +62,18 @@ class Accelerator:
         self._events.clear()
         self._last = step
         self._age += 1
+
+    def _restart_if_stalled(self) -> None:
+        """A sliding window can settle into a cycle of nearly useless steps. A restart breaks it."""
+        self._waited += 1
+        # A window that is still filling has not had its chance.
+        patience = max(self.settings.stall, 2 * self.history.depth)
+        if self.residual_norm < self._target:
+            self._target, self._waited = self.residual_norm / 2, 0
+        elif self.settings.stall and self._waited >= patience and len(self.history):
+            self.note("stall")
+            self.history.detach()
+            self._restart(age=0)
 
     def _depth(self, window: Window) -> tuple[int, tuple[str, ...]]:
         if self.settings.start == "full_window" and self._age < self.settings.m:
@@ -77,9 +92,9 @@ class Accelerator:
     def _beta(self, mix: Mix, window: Window) -> float:
         if not self.steps and not self.settings.damp_first_step:
             return 1.0
-        last_beta = self.steps[-1].beta if self.steps else None
+        last_beta = self.steps[-1].beta / self.caution if self.steps else None
         now = Situation(self.settings.beta, mix.theta, last_beta, window)
-        return RULES[self.settings.damping](now)
+        return self.caution * RULES[self.settings.damping](now)
 
     def _estimate_kappa(self) -> None:
         """Solve rate = θ(|1 − β| + κβ) for κ."""
@@ -127,6 +142,7 @@ class Accelerator:
         self.history.detach()
         self._restart(age=0)
         self._kappas.clear()
+        self._target = math.inf
 
     def shorten(self, x: Array, fraction: float) -> None:
         """Cut the last step short, and distrust the history that led to it."""
@@ -141,7 +157,7 @@ class Accelerator:
 
     def _restart(self, age: int) -> None:
         self.history.truncate(0)
-        self._age, self._last = age, None
+        self._age, self._last, self._waited = age, None, 0
 
 
 def _read_choice(choice: object) -> tuple[int | None, float | None]:

@@ -23,6 +23,10 @@ class BestIterate:
         if norm <= self.norm:
             self.norm, self._place = norm, "current"
 
+    def outdate(self) -> None:
+        """Let the next offer win, because the residual is now measured in another way."""
+        self.norm = math.inf
+
     def before_step(self) -> None:
         if self._place == "previous":
             self._save(self._history.previous)

@@ -21,6 +21,11 @@ from .vectors import entries
 
 NOT_FINITE = int(getattr(Reason, "DIVERGED_FUNCTION_NANORINF", None) or Reason.DIVERGED_FNORM_NAN)
 
+# The iteration has run away if its residual is this many times the best: the growth at which PETSc
+# gives up by default, or less once it has stalled as well.
+RUNAWAY, RUNAWAY_AT_STALL = 1e4, 10.0
+RETREAT_DAMPING = 0.25
+
 _MAP, _MEASURE, _STEP = map(PETSc.Log.Event, ("AAThetaMap", "AAThetaBasis", "AAThetaStep"))
 
 
@@ -41,6 +46,7 @@ class Iteration:
         self.best = BestIterate(accelerator.history)
         self.norm = math.nan  # the one that monitors and tolerances see
         self._has_w = False
+        self._retreats_left = self.settings.max_retreats if self.settings.m else 0
         self._reported = 0
         self._logged_linear = 0
 
@@ -91,14 +97,35 @@ class Iteration:
         with self._moving() as x, entries(self.g.residual, readonly=True) as residual, _STEP:
             accelerator.step(x, residual, -1.0, undamped=self.g.is_newton)
         self.g.after_step(accelerator.steps[-1])
-        failure = self._recover(self._evaluate(self.watch_w), self.watch_w)
+        failure = self._evaluate_or_recover()
+        return failure or self._limit_growth(before) or self._stop_runaway()
+
+    def _limit_growth(self, before: float) -> int:
+        """Trade an accelerated step that has grown the residual too much for the plain step."""
         growth = self.settings.max_growth
-        if not failure and growth and accelerator.steps[-1].depth and self.norm > growth * before:
-            accelerator.note("max_growth", on_last_step=True)
-            with self._moving() as x:
-                accelerator.reject(x)
-            failure = self._recover(self._evaluate(self.watch_w), self.watch_w)
-        return failure
+        if not (growth and self.accelerator.steps[-1].depth and self.norm > growth * before):
+            return 0
+        self.accelerator.note("max_growth", on_last_step=True)
+        with self._moving() as x:
+            self.accelerator.reject(x)
+        return self._evaluate_or_recover()
+
+    def _stop_runaway(self) -> int:
+        """Start again from the best iterate, with more damping, if the residual has left it."""
+        accelerator = self.accelerator
+        limit = RUNAWAY_AT_STALL if "stall" in accelerator.steps[-1].events else RUNAWAY
+        if not (self._retreats_left and self.norm > limit * self.best.norm) or self.g.is_newton:
+            return 0
+        self._retreats_left -= 1
+        accelerator.note("retreat", on_last_step=True)
+        with self._moving() as x:
+            self.best.restore(x)
+        accelerator.forget()
+        accelerator.caution *= RETREAT_DAMPING
+        return self._evaluate_or_recover()
+
+    def _evaluate_or_recover(self) -> int:
+        return self._recover(self._evaluate(self.watch_w), self.watch_w)
 
     def _recover(self, failure: int, need_w: bool) -> int:
         """Go back from an unsafe hand-over, or back off from a failure. Return what remains."""
@@ -142,6 +169,8 @@ class Iteration:
             self.accelerator.forget()
             self.accelerator.note(g.change)
             g.change = None
+            if self.watch_w:
+                self.best.outdate()
         with entries(g.residual, readonly=not failure) as residual, np.errstate(all="ignore"):
             if failure:
                 residual[:] = np.nan  # the reduction below tells the other ranks

@@ -1,0 +1,1 @@
+"""Comparisons with peers. ``python -m benchmarks --help`` lists them."""
