@@ -1,0 +1,1 @@
+"""The library that gives the type to programs which never import the package."""

@@ -1,0 +1,86 @@
+"""Compiles the loader, once for each PETSc build, Python and copy of the package."""
+
+from __future__ import annotations
+
+import hashlib
+import os
+import re
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+from .installation import Installation, SetupError, find_petsc, python_library
+
+_SOURCE = Path(__file__).with_name("loader.c")
+_NAME = "libsnes_aa_theta.so"  # PETSc derives the entry point's name from this
+
+# Run inside the program. It finds this copy of the package even if that is not on the path.
+_IMPORT = """
+import importlib.util, sys
+if "snes_aa_theta" not in sys.modules:
+    spec = importlib.util.spec_from_file_location("snes_aa_theta", {path!r})
+    sys.modules[spec.name] = module = importlib.util.module_from_spec(spec)
+    try:
+        spec.loader.exec_module(module)
+    except BaseException:
+        del sys.modules[spec.name]
+        raise
+"""
+
+
+def _c_string(value: object) -> str:
+    return '"' + "".join(f"\\{byte:03o}" for byte in os.fsencode(str(value))) + '"'
+
+
+def _header(petsc: Installation) -> str:
+    statements = _IMPORT.format(path=str(_SOURCE.resolve().parents[1] / "__init__.py"))
+    values = {
+        "AA_PETSC_DIR": petsc.directory,
+        "AA_PETSC_ARCH": petsc.arch,
+        "AA_PETSC_LIBRARY": petsc.library,
+        "AA_PYTHON": sys.executable,
+        "AA_PYTHON_LIBRARY": python_library() or "",
+        "AA_IMPORT": f"exec({statements!r}, {{}})",  # leaves the program's own names alone
+    }
+    return "".join(f"#define {name} {_c_string(value)}\n" for name, value in values.items())
+
+
+def compile_with(command: list[str]) -> None:
+    result = subprocess.run(command, capture_output=True, text=True, check=False)
+    if result.returncode:
+        raise SetupError(f"this command failed:\n{' '.join(command)}\n{result.stderr.strip()}")
+
+
+def loader() -> Path:
+    """Return the path of the loader, building it if need be."""
+    petsc = find_petsc()
+    header, built = _header(petsc), petsc.library.stat()
+    identity = f"{header}{_SOURCE.read_text()}{built.st_size} {built.st_mtime_ns}"
+    cache = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache").absolute()
+    folder = cache / "snes-aa-theta" / "loaders" / hashlib.sha256(identity.encode()).hexdigest()[:16]
+    if re.search(r"[\s,:#$*?]", str(folder)):
+        raise SetupError(
+            f"the shell or PETSc would split the loader's path, {folder}. Set XDG_CACHE_HOME to a "
+            "folder with no space or punctuation in its name"
+        )
+    if not (folder / _NAME).exists():
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+            # Built aside and then renamed, so that two calls at once both get a whole file.
+            with tempfile.TemporaryDirectory(dir=folder) as work:
+                Path(work, "paths.h").write_text(header)
+                output = Path(work, _NAME)
+                options = ["-shared", "-fPIC", f"-I{work}", "-o", str(output)]
+                compile_with([*petsc.compiler(), *options, str(_SOURCE), *petsc.flags, "-ldl"])
+                output.replace(folder / _NAME)
+        except OSError as error:
+            raise SetupError(
+                f"cannot build the loader in {folder}: {error.strerror}. Set XDG_CACHE_HOME to a "
+                "folder that you can write and every rank can read"
+            ) from None
+    return folder / _NAME
+
+
+def petsc_options() -> list[str]:
+    return ["-dll_append", str(loader())]

@@ -1,0 +1,93 @@
+/* Registers the SNES type aa_theta in a program that does not know about it: -dll_append loads this
+   library, and Python starts only when a SNES is given the type.
+
+   build.py writes paths.h. The library is tied to that PETSc, that Python and that package. */
+#ifndef _GNU_SOURCE
+  #define _GNU_SOURCE
+#endif
+#include <dlfcn.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include <petscsnes.h>
+
+#include "paths.h"
+
+/* Reports without PETSc's help, since the PETSc at hand may be the wrong one. */
+static PetscErrorCode explain(const char *problem, const char *ours, const char *theirs)
+{
+  fprintf(stderr, "aa_theta: %s\n  the loader's:  %s\n  the program's: %s\n", problem, ours, theirs);
+  fprintf(stderr, "Run `python -m snes_aa_theta petsc-options` with a Python whose petsc4py is built on the program's PETSc.\n");
+  return PETSC_ERR_LIB;
+}
+
+static PetscErrorCode check_petsc(void)
+{
+  Dl_info   found;
+  PetscBool started = PETSC_FALSE;
+  char     *path    = dladdr((void *)PetscInitialized, &found) ? realpath(found.dli_fname, NULL) : NULL;
+  int       differs = path && strcmp(path, AA_PETSC_LIBRARY);
+
+  if (differs) (void)explain("this program uses a different PETSc from petsc4py.", AA_PETSC_LIBRARY, path);
+  free(path);
+  if (differs) return PETSC_ERR_LIB;
+  /* PetscInitialize() is loading us, so the program's PETSc has its communicator by now. */
+  started = PETSC_COMM_WORLD != MPI_COMM_NULL ? PETSC_TRUE : PETSC_FALSE;
+  if (!started) return explain("this program uses a different PETSc from petsc4py.", AA_PETSC_LIBRARY, "linked statically, or loaded by another petsc4py");
+  return (PetscErrorCode)0;
+}
+
+static void *python_symbol(const char *name)
+{
+  return dlsym(RTLD_DEFAULT, name);
+}
+
+static PetscErrorCode start_python(void)
+{
+  int (*is_running)(void) = (int (*)(void))python_symbol("Py_IsInitialized");
+
+  PetscFunctionBegin;
+  if (is_running && is_running()) PetscFunctionReturn((PetscErrorCode)0);
+  PetscCheck(AA_PYTHON_LIBRARY[0], PETSC_COMM_SELF, PETSC_ERR_LIB, "aa_theta: %s has no shared library (libpython), so a compiled program cannot start it", AA_PYTHON);
+  /* PETSc needs PETSC_DIR to start Python, and Debian's petsc4py to choose its build. */
+  setenv("PETSC_DIR", AA_PETSC_DIR, 1);
+  setenv("PETSC_ARCH", AA_PETSC_ARCH, 1);
+  PetscCall(PetscPythonInitialize(AA_PYTHON, AA_PYTHON_LIBRARY));
+  PetscFunctionReturn((PetscErrorCode)0);
+}
+
+static PetscErrorCode import_package(void)
+{
+  int (*lock)(void)        = (int (*)(void))python_symbol("PyGILState_Ensure");
+  void (*unlock)(int)      = (void (*)(int))python_symbol("PyGILState_Release");
+  int (*run)(const char *) = (int (*)(const char *))python_symbol("PyRun_SimpleString");
+  int state, failed;
+
+  PetscFunctionBegin;
+  PetscCheck(lock && unlock && run, PETSC_COMM_SELF, PETSC_ERR_LIB, "aa_theta: cannot find Python's C interface in this process");
+  state  = lock();
+  failed = run(AA_IMPORT);
+  unlock(state);
+  PetscCheck(!failed, PETSC_COMM_SELF, PETSC_ERR_LIB, "aa_theta: cannot import snes_aa_theta (see above). `python -m snes_aa_theta check` says what is missing");
+  PetscFunctionReturn((PetscErrorCode)0);
+}
+
+/* The twin of _create() in _petsc/registration.py, which replaces it once the package is imported. */
+static PetscErrorCode create(SNES snes)
+{
+  PetscFunctionBegin;
+  PetscCall(start_python());
+  PetscCall(import_package());
+  PetscCall(SNESSetType(snes, "python"));
+  PetscCall(SNESPythonSetType(snes, "snes_aa_theta.AAThetaSNES"));
+  PetscCall(PetscObjectChangeTypeName((PetscObject)snes, "aa_theta"));
+  PetscFunctionReturn((PetscErrorCode)0);
+}
+
+PETSC_EXTERN PetscErrorCode PetscDLLibraryRegister_snes_aa_theta(void)
+{
+  PetscErrorCode error = check_petsc();
+
+  return error ? error : SNESRegister("aa_theta", create);
+}
