@@ -36,7 +36,7 @@ def main() -> None:
     from .common.finish import finish
     from .problems.cavity import Cavity
     from .problems.continuation import solve_by_continuation
-    from .problems.parameters import FAST
+    from .problems.parameters import FAST, reports
 
     cavity = Cavity(re, arguments.n, arguments.corners, arguments.convection)
     say(f"Cavity at Re {re:g}: {cavity.space.dim():,} unknowns")
@@ -44,24 +44,23 @@ def main() -> None:
         for name in ("streamlines.png", "centreline.png", "history.csv"):
             (folder / name).unlink(missing_ok=True)
     if arguments.strategy == "continuation":
-        run = solve_by_continuation(cavity, re, verbose=True)
+        run = solve_by_continuation(cavity, verbose=True)
     else:
-        reports = {"snes_aa_theta_monitor": None, "snes_aa_theta_csv": str(folder / "history.csv")}
         strategy = FAST if arguments.strategy == "fast" else {}
-        run = cavity.solve(arguments.map, {**strategy, **reports})
+        run = cavity.solve(arguments.map, {**strategy, **reports(folder)})
     settings = {name: value for name, value in vars(arguments).items() if name != "output"}
-    flow = draw_flow(cavity, re, folder) if run["converged"] else {}
+    flow = draw_flow(cavity, folder) if run["converged"] else {}
     finish(folder, {**settings, **flow, **run}, f"Cavity at Re {re:g}")
 
 
-def draw_flow(cavity: Cavity, re: float, folder: Path) -> dict[str, float]:
+def draw_flow(cavity: Cavity, folder: Path) -> dict[str, float]:
     """Draw the streamlines and the centreline, and compare with Botella and Peyret at Re 1000."""
     import numpy as np
 
     from .common import plots
     from .problems.published import CENTRELINE_RE_1000, LEAST_STREAM_FUNCTION_RE_1000
 
-    psi = cavity.stream_function()
+    re, psi = cavity.re, cavity.stream_function()
     figures = {"least_stream_function": float(psi.min())}
     with plots.figure(folder / "streamlines.png", panel=(5.2, 5.2)) as (axes,):
         plots.streamlines(axes, psi, f"Re {re:g}: least ψ = {psi.min():.5f}")

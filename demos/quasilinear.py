@@ -18,12 +18,11 @@ def main() -> None:
 
     from .common import plots
     from .common.finish import finish
+    from .problems.parameters import reports
     from .problems.quasilinear import Quasilinear
 
     problem = Quasilinear(arguments.n)
-    run = problem.solve(
-        {"snes_aa_theta_monitor": None, "snes_aa_theta_csv": str(folder / "history.csv")}
-    )
+    run = problem.solve(reports(folder))
     say(f"Largest error at a node, against 10 sin(pi x): {run['max_error']:.2e}")
     x, u = problem.nodal_values()
     with plots.figure(folder / "solution.png", columns=2) as (left, right):

@@ -96,7 +96,7 @@ class Settings:
     damping: str = _option(
         "constant",
         _choice(*RULES),
-        "Rule for beta. adaptive is 1 - theta/2; secant fits beta to the last step",
+        "Rule for beta. adaptive is 1 - theta/2; secant fits it, from half of the option beta up to it",
     )
     damp_first_step: bool = _option(True, _FLAG, "The paper's algorithm is false")
     start: str = _option(
@@ -172,8 +172,9 @@ class Settings:
         0.0, _FRACTION, "Forget an iterate once the residual is below this fraction of its own"
     )
     keep_history: bool = _option(False, _FLAG, "Start each solve with the last one's history")
-    reuse: int = _option(
-        0, _integer(0), "Keep a matrix and its set-up until stale, for at most this many steps"
+    reuse: bool = _option(False, _FLAG, "Keep a matrix and its factorisation until it is stale")
+    refresh_cost: float = _option(
+        5.0, _POSITIVE, "For reuse: what a new matrix costs, in steps with an old one"
     )
     handover: float = _option(
         0.0, _FRACTION, "Move to Newton once w has fallen to this fraction of its first value"

@@ -18,6 +18,8 @@ def start_petsc() -> None:
         return
     import petsc4py
 
-    petsc4py.init(sys.argv)
+    # PETSc would report Python's own -c or -m, and the program's --options, as unused.
+    arguments = [argument for argument in sys.argv[1:] if not argument.startswith("--")]
+    petsc4py.init(["".join(sys.argv[:1]).lstrip("-") or "python", *arguments])
     # Firedrake, imported later, would warn that the command line has been ignored.
     warnings.filterwarnings("ignore", message=".*already been initiali[sz]ed.*command line")

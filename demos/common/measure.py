@@ -19,7 +19,11 @@ REASONS = {
     for name, code in vars(PETSc.SNES.ConvergedReason).items()
     if name.startswith(("CONVERGED", "DIVERGED"))
 }
-_COUNTED = {"evaluations": "AAThetaMap", "factorisations": "MatLUFactorNum"}
+_COUNTED = {
+    "evaluations": "AAThetaMap",
+    "matrices": "SNESJacobianEval",
+    "factorisations": "MatLUFactorNum",
+}
 
 
 @contextmanager

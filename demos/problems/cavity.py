@@ -37,7 +37,7 @@ class Cavity:
     """The problem on an n × n mesh. ``state`` holds the velocity and the pressure."""
 
     def __init__(self, re: float, n: int, corners: str = "rest", convection: str = "skew") -> None:
-        self.n = n
+        self.re, self.n = re, n
         self.mesh = fd.UnitSquareMesh(n, n)
         self.viscosity = fd.Constant(1 / re)
         self.skew = convection == "skew"

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import firedrake as fd
 from firedrake import dx, grad, inner
@@ -12,16 +12,25 @@ from ..common.cli import say
 from ..common.measure import Run, cost
 from .cavity import TOLERANCE, Cavity
 
-FIRST_RE = 400.0
-GROWTH = 2.5
-CLOSE_ENOUGH = 1.0  # a Newton step this short, in the H¹ seminorm, ends a stage on the way
-PREDICT = 0
 MOST_STEPS = 12  # in a stage
-MOST_FAILURES = 10
+POLISH_AFTER, MOST_FAILURES = 3, 10
 
 
-def solve_by_continuation(cavity: Cavity, re: float, verbose: bool = False) -> Run:
+class Plan(NamedTuple):
+    first_re: float
+    growth: float  # of Re, from stage to stage
+    close_enough: float  # a Newton step this short, in the H¹ seminorm, ends a stage on the way
+    extrapolate: bool  # start a stage from the last two, linearly in 1/√Re
+
+
+SIMPLE = Plan(400, 2.5, 1.0, extrapolate=False)
+# The fewest factorisations of the plans tried at Re 5000 to 10000.
+TUNED = Plan(500, 2.0, 1.5, extrapolate=True)
+
+
+def solve_by_continuation(cavity: Cavity, plan: Plan = TUNED, verbose: bool = False) -> Run:
     """Raise Re in stages from a zero start, and halve the increment when a stage fails."""
+    re = cavity.re
     solver = cavity.solver({"snes_type": "ksponly"})
     step = fd.Function(cavity.space)
     seminorm = inner(grad(step.subfunctions[0]), grad(step.subfunctions[0])) * dx
@@ -52,19 +61,24 @@ def solve_by_continuation(cavity: Cavity, re: float, verbose: bool = False) -> R
         for condition in cavity.bcs:
             condition.apply(cavity.state)
         solved: list[tuple[float, Any]] = [(0.0, cavity.state.copy(deepcopy=True))]
-        target, failures = min(re, FIRST_RE), 0
+        target, failures = min(re, plan.first_re), 0
         while solved[-1][0] < re and failures <= MOST_FAILURES:
             reached, state = solved[-1]
             cavity.state.assign(state)
-            if PREDICT and len(solved) > 2:
+            if plan.extrapolate and len(solved) > 2:
                 earlier, older = solved[-2]
-                t = lambda r: r**-PREDICT
-                cavity.state.assign(state + (t(target) - t(reached)) / (t(reached) - t(earlier)) * (state - older))
-            if stage(target, TOLERANCE if target == re else CLOSE_ENOUGH):
+                weight = (target**-0.5 - reached**-0.5) / (reached**-0.5 - earlier**-0.5)
+                cavity.state.assign(state + weight * (state - older))
+            if stage(target, TOLERANCE if target == re else plan.close_enough):
                 solved = [*solved[-2:], (target, cavity.state.copy(deepcopy=True))]
-                target = min(re, GROWTH * target)
+                target = min(re, plan.growth * target)
             else:
                 target, failures = (reached + target) / 2, failures + 1
+                if failures >= POLISH_AFTER and reached:  # the last stage may have been too rough
+                    cavity.state.assign(state)
+                    if stage(reached, plan.close_enough / 100):
+                        solved = [(reached, cavity.state.copy(deepcopy=True))]
+    cavity.viscosity.assign(1 / re)
     converged = solved[-1][0] == re
     return {
         "converged": converged,

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from pathlib import Path
 from typing import Any
 
 Parameters = dict[str, Any]
@@ -27,10 +28,15 @@ PAPER: Parameters = {
 # Keep each factorisation until it is stale, and move to Newton once that is safe.
 FAST: Parameters = {
     "snes_aa_theta_safeguards": True,
-    "snes_aa_theta_m": 10,
-    "snes_aa_theta_reuse": 20,
-    "snes_aa_theta_handover": 0.02,
+    "snes_aa_theta_m": 20,
+    "snes_aa_theta_reuse": True,
+    "snes_aa_theta_handover": 0.03,
 }
+
+
+def reports(folder: Path) -> Parameters:
+    """Show each step, and save it."""
+    return {"snes_aa_theta_monitor": None, "snes_aa_theta_csv": str(folder / "history.csv")}
 
 
 def prefixed(prefix: str, parameters: Parameters) -> Parameters:

@@ -29,12 +29,16 @@ def adaptive(now: Situation) -> float:
 
 
 def secant(now: Situation) -> float:
-    predicted = now.window.predicted
-    if now.last_beta is None or predicted is None or not predicted.any():
-        return now.last_beta or now.constant
-    change = predicted - now.window.residual
-    best = now.last_beta * np.vdot(change, predicted).real / np.vdot(change, change).real
-    return float(np.clip(best, 0.3, 1))
+    """Move halfway to the β that would have suited the last step.
+
+    That step changed the mixed residual p into w ≈ p + β(g′ − I)p, so β‖p‖/‖w − p‖ is the β whose
+    change is as long as p. One step is a noisy guide, hence the average and the limits.
+    """
+    last, predicted = now.last_beta or now.constant, now.window.predicted
+    if predicted is None or not predicted.any():
+        return last
+    suited = last * np.linalg.norm(predicted) / np.linalg.norm(now.window.residual - predicted)
+    return (last + float(np.clip(suited, now.constant / 2, now.constant))) / 2
 
 
 RULES: dict[str, Callable[[Situation], float]] = {

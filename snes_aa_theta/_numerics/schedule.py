@@ -10,45 +10,55 @@ from .record import Step
 if TYPE_CHECKING:
     from .._options import Settings
 
-P = dict(grow=2.0, cost=10.0, back=2.0, kappa=1e9, min=2)
+# A residual this many times its least with a matrix shows that x has left that matrix behind.
+# The same growth after a hand-over shows that Newton was not safe.
+GROWTH = 2.0
+# After an unsafe hand-over, the next waits for this fraction of the residual at which it was tried.
+RETRY = 0.25
 
 
 class Schedule:
-    """Decides from the steps' records alone, so every rank and every run decides alike."""
+    """Decides from the steps' records, never the clock, so all ranks and runs decide alike."""
 
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
         self.newton = False
         self._handover_below: float | None = None
-        self._cycle: list[Step] = []  # the steps taken with the present matrix
         self._handed_over_at = math.inf
+        self._cycle: list[Step] = []  # the steps taken with the present matrix
 
     def new_matrix(self) -> None:
         self._cycle = []
 
-    def wants_new_matrix(self, step: Step) -> bool:
+    def wants_new_matrix(self, step: Step, has_matrix: bool) -> bool:
         """Take note of a step, and decide on the matrix for the next."""
         self._cycle.append(step)
         if self._handover_below is None:
             self._handover_below = self._settings.handover * step.residual_norm
-        expected = step.theta * step.residual_norm
-        stale = self._is_stale()
-        if not self.newton and step.residual_norm < self._handover_below and (stale or P.get("eager")):
-            self.newton = True
-            self._handed_over_at = step.residual_norm
-            return True
-        return stale
+        if has_matrix and self._settings.reuse and not self._is_stale():
+            return False
+        if not self.newton and step.residual_norm < self._handover_below:
+            self.newton, self._handed_over_at = True, step.residual_norm
+        return True
 
     def _is_stale(self) -> bool:
+        """Tell whether the latest steps gain less than the average, counting the matrix's cost.
+
+        That is the moment to start again, if the next cycle is to be like this one.
+        """
         cycle = self._cycle
-        if len(cycle) >= self._settings.reuse:
+        if cycle[-1].residual_norm > GROWTH * min(step.residual_norm for step in cycle):
             return True
-        if "rule" in P:
-            return P["rule"](self, cycle)
-        norms = [step.residual_norm for step in cycle]
-        return len(cycle) > 1 and norms[-1] > P["grow"] * min(norms)
+        if len(cycle) < 3:
+            return False
+        # θ‖w‖ is the residual of the mixed iterate, which falls more evenly than ‖w‖ does.
+        first, earlier, latest = (s.theta * s.residual_norm for s in (cycle[0], cycle[-3], cycle[-1]))
+        if not (first and earlier and latest):
+            return True
+        average = math.log(first / latest) / (len(cycle) + self._settings.refresh_cost)
+        return math.log(earlier / latest) / 2 <= max(average, 0.01)
 
     def go_back(self) -> None:
-        """Newton was not safe yet: try again much closer."""
+        """Newton was not safe yet."""
         self.newton = False
-        self._handover_below = self._handed_over_at * P.get("retry", 0.25)
+        self._handover_below = RETRY * self._handed_over_at

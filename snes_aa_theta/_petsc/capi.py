@@ -42,13 +42,18 @@ def help_requested() -> bool:
     return bool(get("PetscOptionsHasHelp", ctypes.c_int, None))
 
 
-def viewer_from_option(snes: PETSc.SNES, name: str) -> PETSc.Viewer:
-    """Open the viewer that an option describes, as PETSc does for its own monitors."""
+def open_viewer(snes: PETSc.SNES, description: str) -> PETSc.Viewer:
+    """Open a viewer as PETSc does for its own monitors, so that they can share a file."""
     old = not hasattr(library, "PetscOptionsCreateViewer")
     comm = ctypes.c_void_p(get("PetscObjectGetComm", ctypes.c_void_p, snes))
     viewer = ctypes.c_void_p()
     function = "PetscOptionsGetViewer" if old else "PetscOptionsCreateViewer"
-    call(function, comm, None, snes.getOptionsPrefix(), name, ctypes.byref(viewer), None, None)
+    database, name = PETSc.Options(), "-aa_theta_viewer"  # PETSc reads one only from an option
+    database[name] = description
+    try:
+        call(function, comm, None, None, name, ctypes.byref(viewer), None, None)
+    finally:
+        del database[name]
     # petsc4py wraps a handle only when it finds it composed with another object.
     call("PetscObjectCompose", snes, "aa_theta_viewer", viewer)
     wrapped = snes.query("aa_theta_viewer")

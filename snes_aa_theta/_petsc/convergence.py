@@ -7,7 +7,7 @@ import math
 import numpy as np
 from petsc4py import PETSc
 
-from .._numerics.space import Space
+from .._numerics.accelerator import Accelerator
 from .maps import Function, Reason
 from .members import has_default_test, member
 from .vectors import entries
@@ -27,10 +27,12 @@ class ConvergenceTest:
     is heavily damped, so ``-snes_stol`` applies only where the residual bears the step out.
     """
 
-    def __init__(self, function: Function, space: Space) -> None:
+    def __init__(self, function: Function, accelerator: Accelerator) -> None:
         self._function = function
         self._snes = function.snes
-        self._space = space
+        self._space = accelerator.history.space
+        self._steps = accelerator.steps
+        self._first_step: tuple[float, float] | None = None  # the 2-norms of x and of the step
         self._norms: list[float] = []
         self._probe_below = math.inf
 
@@ -65,28 +67,47 @@ class ConvergenceTest:
             return False
         return step_norm / (1 - now / before) < stol * x_norm  # all the steps still to come
 
+    def is_lost(self) -> bool:
+        """Tell whether x has run off so far that x + w rounds to x for every w so far.
+
+        A map with no fixed point, such as x + 1, seems to have one out there.
+        """
+        if not self._steps:
+            return False
+        x_norm, step_norm = self._space.deferred
+        self._first_step = self._first_step or (x_norm, step_norm)
+        first = self._steps[0]
+        if x_norm <= 2 * self._first_step[0] or not first.residual_norm:
+            return False
+        # The first step converts the chosen norm of w to a 2-norm.
+        lost_below = ROUNDING_UNITS * self._space.eps * x_norm * first.beta
+        return all(
+            step.residual_norm / first.residual_norm * self._first_step[1] < lost_below
+            for step in self._steps
+        )
+
     def at_rounding_level(self) -> bool:
         """Tell whether no x in floating point could do much better, if stol lets that count.
 
         This costs an evaluation of F, so after a no the residual must halve before the next try.
         """
         snes, function = self._snes, self._function
-        if not self._norms or not self._norms[-1] < self._probe_below:
+        latest = self._norms[-1] if self._norms else 0.0
+        if latest >= self._probe_below or not snes.getTolerances()[2] or not has_default_test(snes):
             return False
-        if not snes.getTolerances()[2] or not has_default_test(snes):
-            return False
-        self._probe_below = self._norms[-1] / 2
-        value = function.evaluate()
-        nearby, change = function.x.copy(), value.duplicate()
+        self._probe_below = latest / 2
+        # A copy, because in Firedrake any evaluation of F overwrites the function vector.
+        value, nearby = function.evaluate().copy(), function.x.copy()
         try:
             with entries(nearby) as point:
                 # Signs from the global index are the same for any number of ranks.
                 index = np.arange(*nearby.getOwnershipRange(), dtype=float)
                 point *= 1 + ROUNDING_UNITS * self._space.eps * np.sign(np.cos(index**2))
-            snes.computeFunction(nearby, change)
-            change.axpy(-1, value)
-            with entries(change, readonly=True) as noise, entries(value, readonly=True) as f:
-                return self._space.norm(f) <= self._space.norm(noise) < math.inf
+            snes.computeFunction(nearby, function.vector)
+            with entries(function.vector) as f, entries(value, readonly=True) as exact:
+                noise = self._space.norm(f - exact)
+                f[:] = exact
+                return self._space.norm(exact) <= noise < math.inf
         finally:
             nearby.destroy()
-            change.destroy()
+            value.destroy()

@@ -42,7 +42,7 @@ class Iteration:
         self.reporter = reporter
         # With no preconditioner and no M, ‖F‖ is ‖w‖, and one pass gives both.
         self.watch_w = watch_w or (g.residual is g.function.vector and not self.space.multiply)
-        self.test = ConvergenceTest(g.function, self.space)
+        self.test = ConvergenceTest(g.function, accelerator)
         self.best = BestIterate(accelerator.history)
         self.norm = math.nan  # the one that monitors and tolerances see
         self._has_w = False
@@ -52,13 +52,13 @@ class Iteration:
 
     def run(self) -> int:
         """Iterate to the end, and return the reason."""
-        failure = self._evaluate(self.watch_w)
-        while not failure:
+        reason = self._evaluate_or_recover()
+        while not reason:
             if reason := self._test():
                 break
-            failure = self._prepare() or self._step()
+            reason = self._prepare() or self._step()
         else:
-            reason = self._give_up(failure)
+            self._end_early(reason)
         self._report()
         self.function.evaluate()
         return reason
@@ -70,8 +70,10 @@ class Iteration:
         if reason > 0 and self.watch_w and self.g.refresh_if_stale():
             # An old matrix can make w small anywhere, so a new one has to agree.
             if failure := self._evaluate(True):
-                return self._give_up(failure)
+                return self._end_early(failure)
             reason = self.test(iteration, self.norm)
+        if reason > 0 and self.test.is_lost():
+            return self._end_early(int(Reason.DIVERGED_DTOL))
         self.best.offer(self.norm)
         self._report()
         snes.logConvergenceHistory(self.norm, self.g.linear_iterations - self._logged_linear)
@@ -114,7 +116,8 @@ class Iteration:
         """Start again from the best iterate, with more damping, if the residual has left it."""
         accelerator = self.accelerator
         limit = RUNAWAY_AT_STALL if "stall" in accelerator.steps[-1].events else RUNAWAY
-        if not (self._retreats_left and self.norm > limit * self.best.norm) or self.g.is_newton:
+        runaway = self.test.is_lost() or self.norm > limit * self.best.norm
+        if not (self._retreats_left and runaway) or self.g.is_newton:
             return 0
         self._retreats_left -= 1
         accelerator.note("retreat", on_last_step=True)
@@ -128,8 +131,11 @@ class Iteration:
         return self._recover(self._evaluate(self.watch_w), self.watch_w)
 
     def _recover(self, failure: int, need_w: bool) -> int:
-        """Go back from an unsafe hand-over, or back off from a failure. Return what remains."""
+        """Go back from an unsafe hand-over, or back off from a failure. Return any reason to end."""
         accelerator = self.accelerator
+        # A preconditioner's line search fails when there is nothing left to gain.
+        if failure == Reason.DIVERGED_INNER and self.test.at_rounding_level():
+            return int(Reason.CONVERGED_SNORM_RELATIVE)
         if (safe := self.g.unsafe_since(math.nan if failure else self.norm)) is not None:
             with self._moving() as x, entries(safe, readonly=True) as values:
                 x[:] = values
@@ -190,14 +196,14 @@ class Iteration:
         domain_error.value = False
         return int(self.space.comm.allreduce(int(local), MPI.MIN)) or NOT_FINITE
 
-    def _give_up(self, failure: int) -> int:
-        """End with the best iterate in x."""
+    def _end_early(self, reason: int) -> int:
+        """End without the convergence test. After a failure, leave the best iterate in x."""
         with entries(self.x) as x:
-            if self.best.restore(x):
+            if reason < 0 and self.best.restore(x):
                 self.function.is_current = False
         self.snes.setIterationNumber(len(self.accelerator.steps))
-        self.snes.setFunctionNorm(self.best.norm)
-        return failure
+        self.snes.setFunctionNorm(self.best.norm if reason < 0 else self.function.evaluate().norm())
+        return reason
 
     def _report(self) -> None:
         for step in self.accelerator.steps[self._reported :]:

@@ -53,6 +53,10 @@ class Map:
         self.function.evaluate()
         return 0
 
+    def matrix_owner(self) -> PETSc.SNES | None:
+        """Return the Newton solver whose matrix is behind g, if there is one."""
+        return None
+
     def after_step(self, step: Step) -> None:
         """Learn from a step that has been taken."""
 
@@ -95,19 +99,42 @@ class Preconditioner(Map):
         except Exception as error:
             if not _is_firedrake_failure(root_cause(error)):
                 raise
-            return int(Reason.DIVERGED_INNER)
+            return self._failed()
         finally:
             member(npc, "function_given").value = False  # a Python type leaves it set
+            function.is_current = False  # in Firedrake, the solve has overwritten it
         after = npc.getLinearSolveIterations()
         self.linear_iterations += after - before if after >= before else after
         reason = npc.getConvergedReason()
         if reason < 0 and reason != Reason.DIVERGED_MAX_IT:
-            return int(Reason.DIVERGED_INNER)
+            return self._failed()
         self.residual.aypx(-1, function.x)
         return 0
 
+    def _failed(self) -> int:
+        if (owner := self.matrix_owner()) is not None:
+            clear_failure(owner.getKSP())
+        return int(Reason.DIVERGED_INNER)
+
+    def matrix_owner(self) -> PETSc.SNES | None:
+        npc = self.npc
+        if npc.getType() == "python" and "firedrake" in sys.modules:
+            from .._firedrake import inner_solver
+
+            npc.setUp()
+            npc = inner_solver(npc.getPythonContext()) or npc
+        return npc if npc.getType() in ("newtonls", "ksponly") else None
+
     def close(self) -> None:
         self.residual.destroy()
+
+
+def clear_failure(ksp: PETSc.KSP) -> None:
+    """Make MUMPS start afresh: after one failure, it refuses every later matrix."""
+    pc = ksp.getPC()
+    failed = ksp.getConvergedReason() < 0 and pc.getType() in ("lu", "cholesky")
+    if failed and pc.getFactorSolverType() == "mumps":
+        pc.reset()
 
 
 def _is_firedrake_failure(error: BaseException) -> bool:

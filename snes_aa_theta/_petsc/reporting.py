@@ -41,11 +41,11 @@ def help_text(prefix: str | None) -> str:
 
 def view_lines(settings: Settings, given: Iterable[str]) -> list[str]:
     """Describe the settings: the method's own, those that are set, and any control that is on."""
-    always = {"damp_first_step", "m", *given}
+    always = {"damp_first_step", "m", "fields", *given}
     return [
         f"{name}: {option.default if value is None else show(value)}"
         for name, option in OPTIONS.items()
-        if (value := getattr(settings, name)) or name in always or name == "fields"
+        if (value := getattr(settings, name)) or name in always
     ]
 
 

@@ -6,15 +6,14 @@ Any nonsingular A gives the right fixed point, and acceleration makes up for its
 from __future__ import annotations
 
 import math
-import sys
 
 from petsc4py import PETSc
 
 from .._numerics.record import Step
-from .._numerics.schedule import P, Schedule
+from .._numerics.schedule import GROWTH, Schedule
 from .._options import Settings, flag
 from . import capi
-from .maps import Map, Preconditioner, Reason
+from .maps import Map, Preconditioner, Reason, clear_failure
 from .members import member
 
 
@@ -25,9 +24,9 @@ class Linearised(Map):
         super().__init__(robust.function)
         self._robust = robust
         self._schedule = Schedule(settings)
-        self._reuse = settings.reuse > 1
+        self._reuse = settings.reuse
         self._snes = snes = robust.function.snes
-        self._solution = self.function.x.duplicate()
+        self.residual = self._solution = self.function.x.duplicate()
         self._kept: PETSc.KSP | None = None  # holds the matrix to use again
         self._is_stale = False
         self._retreat: PETSc.Vec | None = None  # where Newton took over
@@ -35,31 +34,11 @@ class Linearised(Map):
         self._event = "refresh"
 
         prefix = snes.getOptionsPrefix()
-        if self._reuse and not settings.handover and self._inner_solver() is None:
+        if self._reuse and not settings.handover and robust.matrix_owner() is None:
             raise ValueError(
                 f"{flag('reuse', prefix)} needs a matrix to keep: a newtonls, ksponly or Firedrake "
                 f"AuxiliaryOperatorSNES preconditioner, or {flag('handover', prefix)}"
             )
-        if settings.handover and isinstance(robust, Preconditioner):
-            jacobian = snes.getJacobian()[0]
-            if jacobian and jacobian.getType() == "mffd" and snes.getNPCSide() == PETSc.PC.Side.LEFT:
-                raise ValueError(
-                    f"{flag('handover', prefix)} needs the Jacobian of F, which PETSc has replaced "
-                    "for a left preconditioner. Keep the preconditioner on the right, and add "
-                    f"{flag('residual', prefix)} fixed_point"
-                )
-
-    def _inner_solver(self) -> PETSc.SNES | None:
-        """Return the solver that owns the robust map's matrix, if there is one."""
-        if not isinstance(self._robust, Preconditioner):
-            return None
-        npc = self._robust.npc
-        if npc.getType() == "python" and "firedrake" in sys.modules:
-            from .._firedrake import inner_solver
-
-            npc.setUp()
-            npc = inner_solver(npc.getPythonContext()) or npc
-        return npc if npc.getType() in ("newtonls", "ksponly") else None
 
     def evaluate(self) -> int:
         self._is_stale = self._kept is not None
@@ -79,7 +58,7 @@ class Linearised(Map):
         reason = robust.evaluate()
         self.residual = robust.residual
         self.linear_iterations += robust.linear_iterations - before
-        inner = self._inner_solver() if self._reuse and not reason else None
+        inner = robust.matrix_owner() if self._reuse and not reason else None
         # A step that a line search has cut short shows a matrix that is not worth keeping.
         if inner is not None and capi.took_full_step(inner):
             self._kept = inner.getKSP()
@@ -122,7 +101,10 @@ class Linearised(Map):
         ksp.solve(value, self._solution)
         self.linear_iterations += ksp.getIterationNumber()
         member(self._snes, "linear_its").value += ksp.getIterationNumber()
-        return int(Reason.DIVERGED_LINEAR_SOLVE) if ksp.getConvergedReason() < 0 else 0
+        if ksp.getConvergedReason() >= 0:
+            return 0
+        clear_failure(ksp)
+        return int(Reason.DIVERGED_LINEAR_SOLVE)
 
     @property
     def is_newton(self) -> bool:
@@ -130,7 +112,7 @@ class Linearised(Map):
 
     def after_step(self, step: Step) -> None:
         was_newton = self._schedule.newton
-        if self._schedule.wants_new_matrix(step):
+        if self._schedule.wants_new_matrix(step, self._kept is not None):
             self._kept = None
         if self._schedule.newton and not was_newton:
             self._event = "handover"
@@ -147,7 +129,7 @@ class Linearised(Map):
             self._retreat = self.function.x.copy()
         if self._retreat_norm is None and math.isfinite(norm):
             self._retreat_norm = norm
-        if self._retreat_norm is not None and norm <= P["back"] * self._retreat_norm:
+        if self._retreat_norm is not None and norm <= GROWTH * self._retreat_norm:
             return None
         self._schedule.go_back()
         retreat, self._retreat, self._retreat_norm = self._retreat, None, None

@@ -3,19 +3,20 @@
 from __future__ import annotations
 
 import ctypes
+import sys
 from contextlib import ExitStack, closing
 from dataclasses import replace
 
 from petsc4py import PETSc
 
 from .._numerics.accelerator import Accelerator
-from .._options import FALSE_WORDS, OPTIONS, PREFIX, TRUE_WORDS, Settings, flag, parse, settings_from
+from .._options import FALSE_WORDS, OPTIONS, PREFIX, TRUE_WORDS, Settings, flag, parse, settings_from, show
 from . import capi, registration
 from .errors import reported
-from .inner_product import is_firedrake
 from .iteration import Iteration
 from .maps import Function, Map, Preconditioner
 from .members import member
+from .npc import lend_linear_solver, restore_jacobian
 from .reporting import Reporter, help_text, view_lines
 from .reuse import Linearised
 from .state import given_matrix, state_of
@@ -70,7 +71,7 @@ class AAThetaSNES:
             PETSc.Sys.Print(help_text(prefix), comm=snes.getComm())
         database = PETSc.Options(prefix)
         found = {
-            name: parse(name, database.getString(PREFIX + name), prefix)
+            name: parse(name, _option_text(name, prefix), prefix)
             for name in OPTIONS
             if database.hasName(PREFIX + name)
         }
@@ -85,11 +86,12 @@ class AAThetaSNES:
             self._viewer = PETSc.Viewer.STDOUT(snes.getComm())
         elif description.lower() not in FALSE_WORDS:
             name = flag("monitor", snes.getOptionsPrefix())
-            if description.split(":")[0].lower() not in ("", "ascii"):
+            kind, _, rest = description.partition(":")
+            if kind.lower() not in ("", "ascii"):
                 allows = OPTIONS["monitor"].kind.allows
                 raise ValueError(f"{name} must be {allows}; got '{description}'")
             try:
-                self._viewer = capi.viewer_from_option(snes, flag("monitor", None))
+                self._viewer = capi.open_viewer(snes, f"ascii:{rest}" if rest else "ascii")
             except PETSc.Error:
                 raise OSError(f"{name}: cannot open the viewer '{description}'") from None
 
@@ -101,8 +103,9 @@ class AAThetaSNES:
     @reported
     def setUp(self, snes: PETSc.SNES) -> None:
         capi.call("SNESSetAlwaysComputesFinalResidual", snes, ctypes.c_int(1))
-        if snes.hasNPC() and is_firedrake(snes):
-            _lend_linear_solver(snes, snes.getNPC())
+        if snes.hasNPC():
+            restore_jacobian(snes, bool(settings_from(state_of(snes).given).handover))
+            lend_linear_solver(snes)
 
     @reported
     def view(self, snes: PETSc.SNES, viewer: PETSc.Viewer) -> None:
@@ -138,13 +141,20 @@ class AAThetaSNES:
             cleanup.callback(reporter.close)
             function = Function(snes, x)
             g = cleanup.enter_context(closing(Preconditioner(function) if snes.hasNPC() else Map(function)))
-            if settings.reuse > 1 or settings.handover:
+            if settings.reuse or settings.handover:
                 g = cleanup.enter_context(closing(Linearised(g, settings)))
             reason = Iteration(g, accelerator, reporter, _watches_w(snes, settings)).run()
             history.trusted = reason > 0
         snes.setConvergedReason(reason)
         if self._viewer is not None:
             self._viewer.flush()
+
+
+def _option_text(name: str, prefix: str | None) -> str:
+    text: str = PETSc.Options(prefix).getString(PREFIX + name)
+    if text.startswith("petsctools_appctx_key"):  # stands for a list or a path given to Firedrake
+        return show(sys.modules["petsctools"].Options(prefix)[PREFIX + name])
+    return text
 
 
 def _watches_w(snes: PETSc.SNES, settings: Settings) -> bool:
@@ -156,16 +166,3 @@ def _watches_w(snes: PETSc.SNES, settings: Settings) -> bool:
 def _set_uses_ksp(snes: PETSc.SNES, used: bool) -> None:
     if hasattr(snes, "setUseKSP"):
         snes.setUseKSP(used)
-
-
-def _lend_linear_solver(snes: PETSc.SNES, npc: PETSc.SNES) -> None:
-    """Give a Newton preconditioner the outer KSP, unless the user has configured its own.
-
-    Firedrake's defaults choose a direct solver, but for the outer KSP alone.
-    """
-    if npc.getType() not in ("newtonls", "newtontr", "ksponly") or npc.getDM() != snes.getDM():
-        return
-    own, prefix = npc.getKSP(), npc.getOptionsPrefix() or ""
-    named = any(key.startswith((f"{prefix}ksp_type", f"{prefix}pc_")) for key in PETSc.Options().getAll())
-    if not named and own.getType() == "gmres" and own.getPC().getType() in ("ilu", "bjacobi"):
-        npc.setKSP(snes.getKSP())

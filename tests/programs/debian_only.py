@@ -1,0 +1,30 @@
+"""Needs Debian's Fortran bindings and KINSOL, so `scripts/test-debian` names this file itself."""
+
+import re
+
+import pytest
+
+from benchmarks.peers import SOLVERS
+from benchmarks.problems import PROBLEMS
+from benchmarks.robustness import evaluations
+
+from ..helpers import DOTTIE, ROOT, run
+from .building import compile_program, without_checkout
+
+
+def test_fortran_program(loader, tmp_path):
+    program = compile_program(ROOT / "demos/cosines.F90", tmp_path / "cosines", "FC")
+    reports = set()
+    for ranks in (1, 3):
+        command = [program, *loader, "-snes_type", "aa_theta"]
+        output = run(*command, ranks=ranks, cwd=tmp_path, env=without_checkout()).stdout
+        reports.add(re.search(r"steps (\d+) mean (\S+)", output).groups())
+    ((steps, mean),) = reports
+    assert int(steps) < 15
+    assert float(mean) == pytest.approx(DOTTIE, abs=1e-7)
+
+
+@pytest.mark.parametrize("name", ["Bratu, Jacobi, λ = 6", "convection–diffusion", "Sinkhorn"])
+def test_kinsol_takes_as_many_evaluations_at_equal_depth(name):
+    ours, theirs = (evaluations(SOLVERS[key], PROBLEMS[name], 10) for key in ("aa_theta", "KINSOL"))
+    assert ours == pytest.approx(theirs, abs=1)
