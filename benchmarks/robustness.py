@@ -36,7 +36,11 @@ def evaluations(solver: Solver, problem: Problem, m: int | None = None) -> int |
 def measure() -> dict[str, dict[str, int | None]]:
     """Return the counts by column, then by problem."""
     columns = {name: (solver, None) for name, solver in SOLVERS.items()}
-    equal = {f"{name}, m = {EQUAL_DEPTH}": (s, EQUAL_DEPTH) for name, s in SOLVERS.items() if name != "aa_theta"}
+    equal = {
+        f"{name}, m = {EQUAL_DEPTH}": (s, EQUAL_DEPTH)
+        for name, s in SOLVERS.items()
+        if name != "aa_theta"
+    }
     return {
         column: {name: evaluations(solver, problem, m) for name, problem in PROBLEMS.items()}
         for column, (solver, m) in {**columns, **equal}.items()

@@ -120,7 +120,9 @@ class Settings:
         None, _WEIGHTS, "Multiply each field by this before taking the norm", shown="all 1"
     )
     monitor: str | None = _option(
-        None, Kind("nothing, or an ASCII viewer such as :steps.txt", str), "Print a line per step",
+        None,
+        Kind("nothing, or an ASCII viewer such as :steps.txt", str),
+        "Print a line per step",
         shown="off",
     )
     csv: str | None = _option(
@@ -145,7 +147,10 @@ class Settings:
     )
     alpha_bound: float = _option(0.0, _FACTOR, "Bound on the 2-norm of alpha")
     max_growth: float = _option(
-        1e4, _FACTOR, "Reject an accelerated step that multiplies the residual by more, and restart", plain=0.0
+        1e4,
+        _FACTOR,
+        "Reject an accelerated step that multiplies the residual by more, and restart",
+        plain=0.0,
     )
     stall: int = _option(
         50, _integer(0), "Restart if this many steps do not halve w; 0 is never", plain=0

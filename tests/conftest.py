@@ -4,7 +4,7 @@ import pytest
 from hypothesis import settings
 from petsc4py import PETSc
 
-from .helpers import forget_options
+from .helpers import clean_up
 
 settings.register_profile("seeded", derandomize=True, database=None, deadline=None, max_examples=40)
 settings.load_profile("seeded")
@@ -20,6 +20,6 @@ def pytest_configure():
 
 
 @pytest.fixture(autouse=True)
-def _clean_options():
+def _cleaned_up():
     yield
-    forget_options()
+    clean_up()

@@ -22,6 +22,7 @@ DOTTIE = 0.7390851332151607  # the root of cos x = x, OEIS A003957
 MIDDLE = 2 * np.log(np.cosh(1.517164599050754 / 4))
 
 _prefixes = itertools.count()
+_set, _solvers = [], []
 
 
 def one_step(X, W, root, beta):
@@ -65,7 +66,9 @@ def contraction(n, seed=0, kappa=0.9, bend=0.05):
 
 def whole(vector):
     """All of a vector's entries, on every rank."""
-    return np.concatenate(vector.getComm().tompi4py().allgather(vector.getArray(readonly=True).copy()))
+    return np.concatenate(
+        vector.getComm().tompi4py().allgather(vector.getArray(readonly=True).copy())
+    )
 
 
 def dense_matrix(values, like):
@@ -91,10 +94,13 @@ def configure(solver, text):
     return solver
 
 
-_set = []
+def clean_up():
+    """Forget the tests' options, and destroy their solvers.
 
-
-def forget_options():
+    Old petsc4py crashes at exit if a Python preconditioner is still alive.
+    """
+    while _solvers:
+        _solvers.pop().destroy()
     while _set:
         del PETSc.Options()[_set.pop()]
 
@@ -107,6 +113,7 @@ class Solver:
         self.x = PETSc.Vec().createMPI((local, len(self.start)), comm=comm)
         self.mine = slice(*self.x.getOwnershipRange())
         self.snes = PETSc.SNES().create(comm)
+        _solvers.append(self.snes)
         self.snes.setFunction(self._function, self.x.duplicate())
         if jacobian is not None:
             self.jacobian = jacobian

@@ -42,7 +42,9 @@ def test_wheel_holds_the_package_and_nothing_else(wheel):
     assert "snes_aa_theta/py.typed" in package
     required = [line for line in metadata.splitlines() if line.startswith("Requires-Dist")]
     assert all(">=" in line for line in required)
-    assert [("extra" in line) for line in required if "firedrake" in line or "matplotlib" in line] == [True] * 2
+    assert [
+        ("extra" in line) for line in required if "firedrake" in line or "matplotlib" in line
+    ] == [True] * 2
 
 
 @pytest.mark.parametrize("source", ["wheel", "git"])
@@ -53,4 +55,6 @@ def test_installed_copy_works_with_its_loader(source, wheel, repository, tmp_pat
     away = {"cwd": tmp_path, "env": {"PYTHONPATH": str(target), "XDG_CACHE_HOME": str(tmp_path)}}
     where = run("python", "-c", "import snes_aa_theta; print(snes_aa_theta.__file__)", **away)
     assert where.stdout.startswith(str(target))
-    assert "ok      C, with the loader" in run("python", "-m", "snes_aa_theta", "check", **away).stdout
+    assert (
+        "ok      C, with the loader" in run("python", "-m", "snes_aa_theta", "check", **away).stdout
+    )

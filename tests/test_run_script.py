@@ -23,7 +23,18 @@ def test_active_firedrake_is_used_and_nothing_is_built(tmp_path):
 
 
 def test_system_without_apt_is_told_what_to_install(tmp_path):
-    for tool in ("bash", "cat", "cksum", "cut", "dirname", "grep", "paste", "readlink", "tr", "uname"):
+    for tool in (
+        "bash",
+        "cat",
+        "cksum",
+        "cut",
+        "dirname",
+        "grep",
+        "paste",
+        "readlink",
+        "tr",
+        "uname",
+    ):
         (tmp_path / tool).symlink_to(shutil.which(tool))
     environment = {"PATH": str(tmp_path), "XDG_CACHE_HOME": str(tmp_path / "cache")}
     result = run(ROOT / "scripts/run", "true", env=environment, status=1)

@@ -58,7 +58,7 @@ class Parser(argparse.ArgumentParser):
             formatter_class=argparse.RawDescriptionHelpFormatter,
             allow_abbrev=False,
         )
-        default = Path("output", module.split(".")[1])
+        default = Path("output", module.split(".")[-1])
         self.add_argument(
             "--output", type=Path, default=default, metavar="DIR", help=f"default: {default}"
         )

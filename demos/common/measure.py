@@ -48,7 +48,8 @@ def measured(snes: PETSc.SNES, solve: Callable[[], object]) -> Run:
         solve()
     reason = snes.getConvergedReason()
     is_ours = snes.getType() == "aa_theta" or (
-        snes.getType() == "python" and isinstance(snes.getPythonContext(), snes_aa_theta.AAThetaSNES)
+        snes.getType() == "python"
+        and isinstance(snes.getPythonContext(), snes_aa_theta.AAThetaSNES)
     )
     if not is_ours:
         spent["evaluations"] = snes.getIterationNumber()

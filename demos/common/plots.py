@@ -18,7 +18,11 @@ from .measure import Run
 
 @contextmanager
 def figure(
-    path: Path, rows: int = 1, columns: int = 1, panel: tuple[float, float] = (4.6, 3.6), **shared: Any
+    path: Path,
+    rows: int = 1,
+    columns: int = 1,
+    panel: tuple[float, float] = (4.6, 3.6),
+    **shared: Any,
 ) -> Iterator[Any]:
     """Give a flat array of axes, and save the figure afterwards."""
     canvas = Figure(figsize=(panel[0] * columns, panel[1] * rows), layout="constrained")
@@ -33,7 +37,9 @@ def residuals(axes: Axes, runs: Mapping[str, Run], title: str) -> None:
     for label, run in runs.items():
         values = np.array(run["residuals"], float)
         values[values == 0] = np.nan  # an exact zero has no place on a logarithmic axis
-        axes.plot(values, ".-", markersize=4, label=label + ("" if run["converged"] else " (fails)"))
+        axes.plot(
+            values, ".-", markersize=4, label=label + ("" if run["converged"] else " (fails)")
+        )
     axes.set(title=title, xlabel="step", ylabel="residual")
     if any(value for run in runs.values() for value in run["residuals"]):
         axes.set_yscale("log")

@@ -17,7 +17,11 @@ def theorem(runs: Runs) -> object:
         return None
     kappa = float(np.max(plain[1:] / plain[:-1]))
     summary: dict[str, object] = {"kappa": kappa}
-    methods = {"m = 1": (1, "constant"), "m = 3": (3, "constant"), "m = 3, adaptive": (3, "adaptive")}
+    methods = {
+        "m = 1": (1, "constant"),
+        "m = 3": (3, "constant"),
+        "m = 3, adaptive": (3, "adaptive"),
+    }
     with plots.figure(runs.folder / "theorem.png", columns=len(methods), sharey=True) as panels:
         for axes, (label, (m, damping)) in zip(panels, methods.items()):
             run = runs.cavity(RE, m, damping=damping)

@@ -41,7 +41,9 @@ class Cavity:
         self.mesh = fd.UnitSquareMesh(n, n)
         self.viscosity = fd.Constant(1 / re)
         self.skew = convection == "skew"
-        self.space = fd.VectorFunctionSpace(self.mesh, "CG", 2) * fd.FunctionSpace(self.mesh, "CG", 1)
+        self.space = fd.VectorFunctionSpace(self.mesh, "CG", 2) * fd.FunctionSpace(
+            self.mesh, "CG", 1
+        )
         self.state = fd.Function(self.space)
         lid = fd.DirichletBC(self.space.sub(0), fd.Constant((1, 0)), 4)
         walls = fd.DirichletBC(self.space.sub(0), 0, (1, 2, 3))

@@ -29,6 +29,7 @@ PAPER: Parameters = {
 FAST: Parameters = {
     "snes_aa_theta_safeguards": True,
     "snes_aa_theta_m": 20,
+    "snes_aa_theta_start": "growing",
     "snes_aa_theta_reuse": True,
     "snes_aa_theta_handover": 0.03,
 }
@@ -37,6 +38,13 @@ FAST: Parameters = {
 def reports(folder: Path) -> Parameters:
     """Show each step, and save it."""
     return {"snes_aa_theta_monitor": None, "snes_aa_theta_csv": str(folder / "history.csv")}
+
+
+def applicable(parameters: Parameters) -> Parameters:
+    """Leave out our options and the preconditioner if the solver is plain Newton."""
+    if parameters["snes_type"] != "newtonls":
+        return parameters
+    return {k: v for k, v in parameters.items() if not k.startswith(("npc_", "snes_aa_theta_"))}
 
 
 def prefixed(prefix: str, parameters: Parameters) -> Parameters:

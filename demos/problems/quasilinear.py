@@ -10,7 +10,7 @@ from firedrake import div, grad, inner
 from numpy.typing import NDArray
 
 from ..common.measure import Run, measured_firedrake
-from .parameters import MUMPS, PAPER, Parameters, picard
+from .parameters import MUMPS, PAPER, Parameters, applicable, picard
 
 CELLS = 16384
 dx = fd.dx(degree=5)  # the three-point Gauss rule
@@ -55,7 +55,9 @@ class Quasilinear:
         }
         self.u.zero()
         run = measured_firedrake(
-            fd.NonlinearVariationalSolver(self.problem, solver_parameters=parameters, options_prefix="")
+            fd.NonlinearVariationalSolver(
+                self.problem, solver_parameters=applicable(parameters), options_prefix=""
+            )
         )
         x, u = self.nodal_values()
         return {**run, "max_error": float(np.abs(u - 10 * np.sin(np.pi * x)).max())}

@@ -11,7 +11,7 @@ import firedrake as fd
 from firedrake import exp, grad, inner, pi, sin, sinh
 
 from ..common.measure import Run, measured_firedrake
-from .parameters import PAPER, Parameters, picard
+from .parameters import PAPER, Parameters, applicable, picard
 
 ALPHA = 2.0
 DRY = -2.0  # the pressure head on the sides and the bottom; the top's centre is saturated
@@ -56,11 +56,11 @@ class Richards:
             **MULTIGRID,
             **(overrides or {}),
         }
-        if parameters["snes_type"] != "aa_theta":
-            parameters = {k: v for k, v in parameters.items() if not k.startswith(("npc_", "snes_aa"))}
         self.head.assign(DRY)
         run = measured_firedrake(
-            fd.NonlinearVariationalSolver(self.problem, solver_parameters=parameters, options_prefix="")
+            fd.NonlinearVariationalSolver(
+                self.problem, solver_parameters=applicable(parameters), options_prefix=""
+            )
         )
         error = fd.assemble((self.head - self.exact) ** 2 * fd.dx(degree=4)) ** 0.5
         return {**run, "l2_error": float(error), "ranks": self.mesh.comm.size}

@@ -58,7 +58,9 @@ def loader() -> Path:
     header, built = _header(petsc), petsc.library.stat()
     identity = f"{header}{_SOURCE.read_text()}{built.st_size} {built.st_mtime_ns}"
     cache = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache").absolute()
-    folder = cache / "snes-aa-theta" / "loaders" / hashlib.sha256(identity.encode()).hexdigest()[:16]
+    folder = (
+        cache / "snes-aa-theta" / "loaders" / hashlib.sha256(identity.encode()).hexdigest()[:16]
+    )
     if re.search(r"[\s,:#$*?]", str(folder)):
         raise SetupError(
             f"the shell or PETSc would split the loader's path, {folder}. Set XDG_CACHE_HOME to a "

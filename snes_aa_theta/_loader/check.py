@@ -61,7 +61,9 @@ def _run(command: list[str]) -> str:
         raise SetupError(str(error)) from None
     if result.returncode:
         lines = result.stderr.strip().splitlines() or [f"exit status {result.returncode}"]
-        telling = [line for line in lines if re.search(r"Error:|aa_theta:|the \w+'s:|ERROR: \w", line)]
+        telling = [
+            line for line in lines if re.search(r"Error:|aa_theta:|the \w+'s:|ERROR: \w", line)
+        ]
         raise SetupError("\n".join(telling[:3] or lines[-3:]))
     return result.stdout
 

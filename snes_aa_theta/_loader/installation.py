@@ -35,7 +35,9 @@ class Installation:
     def flags(self) -> list[str]:
         """Return what a compiler needs after its sources, to include and link this PETSc."""
         own = {self.directory / "include", self.directory / self.arch / "include"}
-        others = [flag for flag in self.variables.get("PETSC_CC_INCLUDES", "").split() if "$" not in flag]
+        others = [
+            flag for flag in self.variables.get("PETSC_CC_INCLUDES", "").split() if "$" not in flag
+        ]
         includes = [*(f"-I{folder}" for folder in sorted(own)), *others]
         return [*includes, str(self.library), f"-Wl,-rpath,{self.library.parent}"]
 
@@ -73,5 +75,10 @@ def python_library() -> Path | None:
     names = [variable("INSTSONAME"), variable("LDLIBRARY")]
     names += [f"libpython{variable('LDVERSION')}.{kind}" for kind in ("so", "dylib")]
     folder = Path(variable("LIBDIR") or "")
-    paths = [place / name for name in names if name for place in (folder, folder / (variable("MULTIARCH") or ""))]
+    paths = [
+        place / name
+        for name in names
+        if name
+        for place in (folder, folder / (variable("MULTIARCH") or ""))
+    ]
     return next((path for path in paths if path.suffix != ".a" and path.is_file()), None)

@@ -79,7 +79,9 @@ class Accelerator:
         if self.settings.start == "full_window" and self._age < self.settings.m:
             return 0, ()
         available = len(window.sizes)
-        limits = {name: rule(self.settings, len(self.steps), window) for name, rule in LIMITS.items()}
+        limits = {
+            name: rule(self.settings, len(self.steps), window) for name, rule in LIMITS.items()
+        }
         depth = min(available, *limits.values())
         return depth, tuple(name for name, limit in limits.items() if depth == limit < available)
 
@@ -167,7 +169,9 @@ def _read_choice(choice: object) -> tuple[int | None, float | None]:
     if isinstance(choice, Mapping) and set(choice) <= {"depth", "beta"}:
         depth, beta = choice.get("depth"), choice.get("beta")
         depth_valid = depth is None or (isinstance(depth, Integral) and int(depth) >= 0)
-        if depth_valid and (beta is None or (isinstance(beta, Real) and 0 < float(beta) < math.inf)):
+        if depth_valid and (
+            beta is None or (isinstance(beta, Real) and 0 < float(beta) < math.inf)
+        ):
             return None if depth is None else int(depth), None if beta is None else float(beta)
     raise ValueError(
         "aa_theta: the step callback must return None, or a dict with 'beta' (a number above 0), "

@@ -93,7 +93,9 @@ class History:
         if self._new is None:
             return math.nan
         if len(self._new.coefficients) > len(self._known):
-            self._known = np.vstack([self._known, np.zeros_like(self._known, shape=(1, self._known.shape[1]))])
+            self._known = np.vstack(
+                [self._known, np.zeros_like(self._known, shape=(1, self._known.shape[1]))]
+            )
         return self._new.norm
 
     def _differences(self) -> tuple[Array, Array]:

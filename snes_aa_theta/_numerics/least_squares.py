@@ -99,7 +99,9 @@ def _bounded(columns: Columns, matrix: Array, target: Array, bound: float) -> Ar
     for _ in range(50):
         middle = (low + high) / 2
         weight = np.exp(middle)
-        solution = _solve(np.vstack([matrix, weight * to_alpha]), np.append(target, -weight * newest))
+        solution = _solve(
+            np.vstack([matrix, weight * to_alpha]), np.append(target, -weight * newest)
+        )
         if np.linalg.norm(newest + to_alpha @ solution) <= bound:
             feasible, high = solution, middle
         else:

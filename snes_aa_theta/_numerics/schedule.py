@@ -15,6 +15,9 @@ if TYPE_CHECKING:
 GROWTH = 2.0
 # After an unsafe hand-over, the next waits for this fraction of the residual at which it was tried.
 RETRY = 0.25
+# Reuse pauses after this many new matrices without a new least residual, and resumes at this
+# fraction of the least.
+PATIENCE, RESUME = 3, 0.01
 
 
 class Schedule:
@@ -26,6 +29,11 @@ class Schedule:
         self._handover_below: float | None = None
         self._handed_over_at = math.inf
         self._cycle: list[Step] = []  # the steps taken with the present matrix
+        self._least_fresh, self._fruitless = math.inf, 0
+
+    @property
+    def reusing(self) -> bool:
+        return self._settings.reuse and self._fruitless < PATIENCE
 
     def new_matrix(self) -> None:
         self._cycle = []
@@ -35,11 +43,20 @@ class Schedule:
         self._cycle.append(step)
         if self._handover_below is None:
             self._handover_below = self._settings.handover * step.residual_norm
+        if len(self._cycle) == 1 and not self.newton:
+            self._judge_reuse(step.residual_norm)
         if has_matrix and self._settings.reuse and not self._is_stale():
             return False
         if not self.newton and step.residual_norm < self._handover_below:
             self.newton, self._handed_over_at = True, step.residual_norm
         return True
+
+    def _judge_reuse(self, fresh_norm: float) -> None:
+        """Where the matrix changes too fast to keep, fresh ones with a history do better."""
+        if fresh_norm < self._least_fresh * (1 if self.reusing else RESUME):
+            self._least_fresh, self._fruitless = fresh_norm, 0
+        else:
+            self._fruitless += 1
 
     def _is_stale(self) -> bool:
         """Tell whether the latest steps gain less than the average, counting the matrix's cost.
@@ -52,7 +69,9 @@ class Schedule:
         if len(cycle) < 3:
             return False
         # θ‖w‖ is the residual of the mixed iterate, which falls more evenly than ‖w‖ does.
-        first, earlier, latest = (s.theta * s.residual_norm for s in (cycle[0], cycle[-3], cycle[-1]))
+        first, earlier, latest = (
+            s.theta * s.residual_norm for s in (cycle[0], cycle[-3], cycle[-1])
+        )
         if not (first and earlier and latest):
             return True
         average = math.log(first / latest) / (len(cycle) + self._settings.refresh_cost)

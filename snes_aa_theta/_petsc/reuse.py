@@ -24,17 +24,17 @@ class Linearised(Map):
         super().__init__(robust.function)
         self._robust = robust
         self._schedule = Schedule(settings)
-        self._reuse = settings.reuse
         self._snes = snes = robust.function.snes
         self.residual = self._solution = self.function.x.duplicate()
         self._kept: PETSc.KSP | None = None  # holds the matrix to use again
         self._is_stale = False
+        self._was_robust_map = True
         self._retreat: PETSc.Vec | None = None  # where Newton took over
         self._retreat_norm: float | None = None
         self._event = "refresh"
 
         prefix = snes.getOptionsPrefix()
-        if self._reuse and not settings.handover and robust.matrix_owner() is None:
+        if settings.reuse and not settings.handover and robust.matrix_owner() is None:
             raise ValueError(
                 f"{flag('reuse', prefix)} needs a matrix to keep: a newtonls, ksponly or Firedrake "
                 f"AuxiliaryOperatorSNES preconditioner, or {flag('handover', prefix)}"
@@ -47,7 +47,7 @@ class Linearised(Map):
                 return 0
             self._kept, self._is_stale = None, False
         if self._schedule.newton:
-            self.change, self._event = self._event, "refresh"
+            self.change, self._event, self._was_robust_map = self._event, "refresh", False
             self._schedule.new_matrix()
             return self._evaluate_newton()
         return self._evaluate_robust()
@@ -58,12 +58,14 @@ class Linearised(Map):
         reason = robust.evaluate()
         self.residual = robust.residual
         self.linear_iterations += robust.linear_iterations - before
-        inner = robust.matrix_owner() if self._reuse and not reason else None
+        inner = robust.matrix_owner() if self._schedule.reusing and not reason else None
         # A step that a line search has cut short shows a matrix that is not worth keeping.
         if inner is not None and capi.took_full_step(inner):
             self._kept = inner.getKSP()
-        if self._kept is not None or self._event != "refresh":
+        # From one fresh evaluation to the next, the robust map is the same map.
+        if self._kept is not None or not self._was_robust_map:
             self.change, self._event = self._event, "refresh"
+        self._was_robust_map = self._kept is None
         self._schedule.new_matrix()
         return reason
 
@@ -74,7 +76,12 @@ class Linearised(Map):
         self.function.evaluate()
         capi.call("SNESSetUpMatrices", snes)
         matrices = snes.getJacobian()[:2]
-        snes.computeJacobian(x, *matrices)
+        side = snes.getNPCSide()
+        snes.setNPCSide(PETSc.PC.Side.RIGHT)  # on the left, old PETSc skips the Jacobian
+        try:
+            snes.computeJacobian(x, *matrices)
+        finally:
+            snes.setNPCSide(side)
         ksp = snes.getKSP()
         ksp.setOperators(*matrices)
         reason = self._solve(ksp, self.function.vector)
@@ -83,7 +90,11 @@ class Linearised(Map):
 
     def _solve_with_kept(self, ksp: PETSc.KSP) -> int:
         robust = self._robust
-        if self._schedule.newton or not isinstance(robust, Preconditioner) or robust.shares_function:
+        if (
+            self._schedule.newton
+            or not isinstance(robust, Preconditioner)
+            or robust.shares_function
+        ):
             value = self.function.evaluate()
         else:
             value = robust.npc.getFunction()[0]

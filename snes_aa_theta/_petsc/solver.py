@@ -10,7 +10,17 @@ from dataclasses import replace
 from petsc4py import PETSc
 
 from .._numerics.accelerator import Accelerator
-from .._options import FALSE_WORDS, OPTIONS, PREFIX, TRUE_WORDS, Settings, flag, parse, settings_from, show
+from .._options import (
+    FALSE_WORDS,
+    OPTIONS,
+    PREFIX,
+    TRUE_WORDS,
+    Settings,
+    flag,
+    parse,
+    settings_from,
+    show,
+)
 from . import capi, registration
 from .errors import reported
 from .iteration import Iteration
@@ -113,7 +123,9 @@ class AAThetaSNES:
             return
         given = state_of(snes).given
         settings = settings_from(given)
-        shown = replace(settings, residual="fixed_point" if _watches_w(snes, settings) else "function")
+        shown = replace(
+            settings, residual="fixed_point" if _watches_w(snes, settings) else "function"
+        )
         if given_matrix(snes) is not None:
             shown = replace(shown, norm="the matrix given to set_inner_product")
         for line in view_lines(shown, given):
@@ -140,7 +152,9 @@ class AAThetaSNES:
             reporter = Reporter(snes, self._viewer, settings.csv, state.csv_solves)
             cleanup.callback(reporter.close)
             function = Function(snes, x)
-            g = cleanup.enter_context(closing(Preconditioner(function) if snes.hasNPC() else Map(function)))
+            g = cleanup.enter_context(
+                closing(Preconditioner(function) if snes.hasNPC() else Map(function))
+            )
             if settings.reuse or settings.handover:
                 g = cleanup.enter_context(closing(Linearised(g, settings)))
             reason = Iteration(g, accelerator, reporter, _watches_w(snes, settings)).run()

@@ -65,7 +65,9 @@ def test_length_filter():
     steps, residuals = solve("aa_filter_length=2")
     assert "filter_length" in events(steps)
     for step in steps[1:]:
-        lengths = np.linalg.norm(differences(residuals, step.iteration, min(step.iteration, 5)), axis=0)
+        lengths = np.linalg.norm(
+            differences(residuals, step.iteration, min(step.iteration, 5)), axis=0
+        )
         assert step.depth == np.sum(np.abs(np.log2(lengths / lengths[0])) <= 1)
 
 
@@ -148,7 +150,9 @@ def test_rejected_step_becomes_the_plain_one():
 
 
 def test_stall_restarts():
-    steps = fixed_point(lambda x: x + 2 + np.sin(x), np.arange(4.0), m=2, stall=8, max_it=30).history
+    steps = fixed_point(
+        lambda x: x + 2 + np.sin(x), np.arange(4.0), m=2, stall=8, max_it=30
+    ).history
     stalled = [step for step in steps if "stall" in step.events]
     assert stalled
     assert all(step.depth == 0 and step.iteration >= 8 for step in stalled)

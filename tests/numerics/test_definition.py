@@ -7,7 +7,15 @@ from numpy.testing import assert_allclose
 from snes_aa_theta import fixed_point, set_inner_product
 from snes_aa_theta._numerics import space
 
-from ..helpers import Solver, by_definition, contraction, dense_matrix, events, one_step, random_array
+from ..helpers import (
+    Solver,
+    by_definition,
+    contraction,
+    dense_matrix,
+    events,
+    one_step,
+    random_array,
+)
 
 
 def assert_follows_definition(g, n, steps, m, beta, root, options="", rtol=1e-7, **variant):
@@ -90,7 +98,9 @@ def test_bound_of_the_paper_on_linear_contractions(m, rule):
 def test_estimates_are_exact_for_a_scalar_multiple():
     steps = fixed_point(lambda x: 0.8 * x + 1, 0.0, m=0, beta=0.5, max_it=5).history
     assert (steps[0].rate, steps[0].kappa, steps[0].error_estimate) == (None, None, None)
-    assert_allclose([steps[3].rate, steps[3].kappa, steps[3].error_estimate], [0.9, 0.8, 5 * 0.9**3])
+    assert_allclose(
+        [steps[3].rate, steps[3].kappa, steps[3].error_estimate], [0.9, 0.8, 5 * 0.9**3]
+    )
     expanding = fixed_point(lambda x: 1.5 * x, 1.0, m=0, max_it=3).history[-1]
     assert expanding.kappa == pytest.approx(1.5)
     assert expanding.error_estimate is None
@@ -145,7 +155,9 @@ def test_toth_and_kelley(safeguards):
 @pytest.mark.parametrize(("condition", "most"), [(1e2, 1.1 * 109), (1e3, 1.25 * 216), (1e4, 468)])
 def test_full_depth_keeps_up_with_gmres(condition, most):
     diagonal = np.geomspace(1 / condition, 1, 400)
-    x, converged, steps = fixed_point(lambda x: x + 1 - diagonal * x, np.zeros(400), m=600, rtol=1e-10)
+    x, converged, steps = fixed_point(
+        lambda x: x + 1 - diagonal * x, np.zeros(400), m=600, rtol=1e-10
+    )
     assert converged
     assert np.linalg.norm(1 - diagonal * x) <= 1.01e-10 * 20
     assert len(steps) + 1 <= most

@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 
 from snes_aa_theta import fixed_point, set_inner_product
 
-from ..helpers import Solver, contraction, dense_matrix, forget_options, random_array
+from ..helpers import Solver, contraction, dense_matrix, clean_up, random_array
 
 seeds = st.integers(0, 10**6)
 controls = st.fixed_dictionaries(
@@ -66,4 +66,4 @@ def test_change_of_basis_with_the_matching_inner_product_changes_nothing(seed, e
     changed = Solver(lambda y: np.linalg.solve(T, g(T @ y)), np.zeros(12), options)
     set_inner_product(changed.snes, dense_matrix(T.conj().T @ T, changed.x))
     assert_allclose(np.array(changed.solve().iterates) @ T.T, plain.iterates, atol=1e-8)
-    forget_options()
+    clean_up()

@@ -9,6 +9,7 @@ from snes_aa_theta import history, set_inner_product
 
 from ..helpers import DOTTIE, MIDDLE, Solver, configure, contraction, dense_matrix, raises, whole
 
+
 def jacobi(u, i):
     n = len(u) - 1
     return 0 if i in (0, n) else (u[i - 1] + u[i + 1] + np.exp(u[i]) / n**2) / 2
@@ -56,7 +57,10 @@ def test_work_is_counted_where_anderson_counts_it():
     def counts(kind):
         options = "snes_max_it=2 snes_convergence_test=skip npc_snes_type=newtonls"
         snes = bratu(f"snes_type={kind} {options}")
-        return [(s.getFunctionEvaluations(), s.getLinearSolveIterations()) for s in (snes, snes.getNPC())]
+        return [
+            (s.getFunctionEvaluations(), s.getLinearSolveIterations())
+            for s in (snes, snes.getNPC())
+        ]
 
     assert counts("aa_theta") == counts("anderson")
 
@@ -87,9 +91,11 @@ def test_inside_ts():
         ts = PETSc.TS().create(PETSc.COMM_SELF)
         u = PETSc.Vec().createSeq(4, comm=PETSc.COMM_SELF)
         u.setArray([1, 2, 3, 4])
-        ts.setRHSFunction(lambda ts, t, u, f: f.setArray(-u.array_r**2), u.duplicate())
+        ts.setRHSFunction(lambda ts, t, u, f: f.setArray(-(u.array_r**2)), u.duplicate())
         ts.setRHSJacobian(lambda ts, t, u, J, P: P.setDiagonal(-2 * u), dense_matrix(np.eye(4), u))
-        configure(ts, f"ts_type=beuler ts_dt=0.25 ts_max_steps=8 snes_rtol=1e-11 {options}").solve(u)
+        configure(ts, f"ts_type=beuler ts_dt=0.25 ts_max_steps=8 snes_rtol=1e-11 {options}").solve(
+            u
+        )
         return whole(u)
 
     expected = np.arange(1.0, 5)
@@ -142,7 +148,9 @@ def test_fields_of_nests_grids_and_meshes():
     w = np.cos(np.linspace(0, 1, 13)) - np.linspace(0, 1, 13)
     assert first_norm(nest(), "aa_fields=1") == pytest.approx(np.linalg.norm(w[4:]))
     dm = plex()  # cells come first among its points
-    assert first_norm(dm.createGlobalVec(), "aa_fields=1", dm) == pytest.approx(np.linalg.norm(w[:4]))
+    assert first_norm(dm.createGlobalVec(), "aa_fields=1", dm) == pytest.approx(
+        np.linalg.norm(w[:4])
+    )
     grid = PETSc.DMDA().create([5], dof=3, comm=PETSc.COMM_SELF)
     w = (np.cos(np.linspace(0, 1, 15)) - np.linspace(0, 1, 15)).reshape(5, 3)
     found = first_norm(grid.createGlobalVec(), "aa_fields=0,2 aa_weights=2,7,0.5", grid)

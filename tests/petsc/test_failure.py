@@ -160,7 +160,9 @@ def test_short_steps_alone_are_not_convergence(stol):
         assert solver.snes.stol == stol
 
 
-@pytest.mark.parametrize("options", ["", "npc_snes_type=newtonls", "npc_snes_type=newtonls snes_npc_side=left"])
+@pytest.mark.parametrize(
+    "options", ["", "npc_snes_type=newtonls", "npc_snes_type=newtonls snes_npc_side=left"]
+)
 def test_start_that_is_converged_to_rounding(options):
     """A time loop meets this at a steady state, where no relative tolerance can be reached."""
     g = contraction(40, bend=0)

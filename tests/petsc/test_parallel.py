@@ -26,7 +26,10 @@ def test_partition_changes_nothing():
         scale = 10.0 ** random.choice([-200, 0, 0, 200])
         scaled = lambda x, scale=scale: scale * g(x / scale)  # noqa: E731
         options = f"aa_m=4 snes_max_it=12 snes_atol=0 {variants[case % 4]}"
-        pair = [Solver(scaled, np.zeros(N), options), Solver(scaled, np.zeros(N), options, WORLD, local)]
+        pair = [
+            Solver(scaled, np.zeros(N), options),
+            Solver(scaled, np.zeros(N), options, WORLD, local),
+        ]
         for solver in pair:
             if case % 3:
                 set_inner_product(solver.snes, dense_matrix(root.conj().T @ root, solver.x))
@@ -36,7 +39,9 @@ def test_partition_changes_nothing():
         alone, spread = pair
         assert (spread.reason, spread.steps) == (alone.reason, 12)
         assert_allclose(spread.iterates, alone.iterates, atol=1e-10 * scale)
-        assert_allclose([s.theta for s in spread.history], [s.theta for s in alone.history], rtol=1e-7)
+        assert_allclose(
+            [s.theta for s in spread.history], [s.theta for s in alone.history], rtol=1e-7
+        )
         assert all(other == spread.history for other in WORLD.tompi4py().allgather(spread.history))
 
 

@@ -127,4 +127,6 @@ def test_snes_set_picard(options):
     configure(snes, f"snes_type=aa_theta npc_snes_type=ksponly {DIRECT} {options}").solve(b, x)
     assert snes.getConvergedReason() == Reason.CONVERGED_FNORM_RELATIVE
     assert_allclose(whole(x), EXACT, atol=1e-8)
-    assert history(snes)[0].residual_norm == pytest.approx(np.linalg.norm(picard(np.full(N, 2.0)) - 2))
+    assert history(snes)[0].residual_norm == pytest.approx(
+        np.linalg.norm(picard(np.full(N, 2.0)) - 2)
+    )

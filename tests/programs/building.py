@@ -15,5 +15,15 @@ def without_checkout():
 
 def compile_program(source, output, compiler="CC"):
     petsc = find_petsc()
-    run(*petsc.compiler(compiler), "-o", output, source, *petsc.flags, "-lm", cwd=output.parent)
+    long_lines = ["-ffree-line-length-none"] * (compiler == "FC")  # PETSc's macros make them
+    run(
+        *petsc.compiler(compiler),
+        *long_lines,
+        "-o",
+        output,
+        source,
+        *petsc.flags,
+        "-lm",
+        cwd=output.parent,
+    )
     return output

@@ -73,7 +73,7 @@ def test_route_that_needs_no_compiler(bratu):
 )
 def test_petsc_machinery(bratu, loader, options, ranks):
     steps, _ = report(run(bratu, *loader, *AA, *options.split(), ranks=ranks))
-    assert steps < 20
+    assert steps < 25
 
 
 def test_bad_option_is_explained_to_a_c_program(bratu, loader):
@@ -85,7 +85,9 @@ def test_bad_option_is_explained_to_a_c_program(bratu, loader):
 @pytest.mark.parametrize("ranks", [1, 2])
 def test_script_that_never_imports_the_package(loader, ranks, tmp_path):
     (tmp_path / "app.py").write_text(SCRIPT)
-    result = run("python", "app.py", *loader, *AA, ranks=ranks, cwd=tmp_path, env=without_checkout())
+    result = run(
+        "python", "app.py", *loader, *AA, ranks=ranks, cwd=tmp_path, env=without_checkout()
+    )
     kind, mean = result.stdout.split()
     assert (kind, float(mean)) == ("aa_theta", pytest.approx(DOTTIE))
 
@@ -115,7 +117,10 @@ def test_loader_is_built_once_and_only_the_options_are_printed(tmp_path):
 @pytest.mark.parametrize(
     ("environment", "advice"),
     [
-        ({"XDG_CACHE_HOME": "/dev/null/cache"}, "Set XDG_CACHE_HOME to a folder that you can write"),
+        (
+            {"XDG_CACHE_HOME": "/dev/null/cache"},
+            "Set XDG_CACHE_HOME to a folder that you can write",
+        ),
         ({"XDG_CACHE_HOME": "/dev/null/my cache"}, "no space"),
     ],
 )

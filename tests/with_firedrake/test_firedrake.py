@@ -151,7 +151,13 @@ def test_script_takes_the_type_from_the_command_line(imports_first, tmp_path):
     """Either through the loader alone, or with our import before Firedrake's."""
     (tmp_path / "app.py").write_text("import snes_aa_theta" * imports_first + APP)
     loader = run("python", "-m", "snes_aa_theta", "petsc-options").stdout.split()
-    options = ["-snes_type", "aa_theta", "-npc_snes_type", "newtonls", *loader * (not imports_first)]
+    options = [
+        "-snes_type",
+        "aa_theta",
+        "-npc_snes_type",
+        "newtonls",
+        *loader * (not imports_first),
+    ]
     environment = {"PYTHONPATH": str(ROOT) if imports_first else None}
     result = run("python", "app.py", *options, ranks=2, cwd=tmp_path, env=environment)
     assert result.stdout.split() == ["aa_theta", "0.7390851"]

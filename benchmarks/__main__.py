@@ -1,0 +1,46 @@
+"""Compare aa_theta with its peers, and write a table and a plot for each benchmark.
+
+benchmarks, all by default:
+  robustness        problems solved and evaluations (seconds)
+  controls          a problem on which each control helps (seconds)
+  step_cost         time and memory per step (about 10 minutes, 8 GB)
+  time_to_solution  reuse and hand-over in Firedrake (about 15 minutes)
+
+Run nothing else meanwhile. KINSOL comes from Debian's libsundials-dev.
+"""
+
+from __future__ import annotations
+
+import importlib
+
+from demos.common.cli import Parser, run_main, say, write_json
+
+NAMES = ("robustness", "controls", "step_cost", "time_to_solution")
+TIMED = NAMES[2:]
+
+
+def main() -> None:
+    parser = Parser("benchmarks", __doc__)
+    parser.add_argument("names", nargs="*", metavar="BENCHMARK")
+    parser.add_argument("--quick", action="store_true", help="tiny sizes, to see that it runs")
+    arguments = parser.read(words=NAMES)
+    names = arguments.names or NAMES
+    if unknown := set(names) - set(NAMES):
+        parser.error(f"no benchmark '{unknown.pop()}'; choose from {', '.join(NAMES)}")
+
+    from . import kinsol, report
+
+    if {"robustness", "step_cost"} & set(names):
+        kinsol.library()  # if it is missing, say so now
+    for name in names:
+        say(f"## {name}\n")
+        measure = importlib.import_module(f".{name}", __package__).measure
+        results = measure(arguments.quick) if name in TIMED else measure()
+        write_json(arguments.output / f"{name}.json", results)
+        text = getattr(report, name)(results, arguments.output)
+        (arguments.output / f"{name}.md").write_text(text)
+        say(text)
+
+
+if __name__ == "__main__":
+    run_main(main)
