@@ -22,7 +22,7 @@ from .robustness import evaluations
 class Case(NamedTuple):
     control: str
     problem: str
-    count: Callable[[bool], int | None]  # the evaluations with the control, or without
+    evaluations: Callable[[bool], int | None]  # the evaluations with the control, or without
 
 
 def _option(name: str, value: object, problem: Problem, without: object = None) -> Case:
@@ -111,8 +111,8 @@ def measure() -> list[dict[str, object]]:
         {
             "control": c.control,
             "problem": c.problem,
-            "without": c.count(False),
-            "with": c.count(True),
+            "without": c.evaluations(False),
+            "with": c.evaluations(True),
         }
         for c in CASES
     ]

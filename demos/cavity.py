@@ -73,9 +73,10 @@ def draw_flow(cavity: Cavity, folder: Path) -> dict[str, float]:
             y, published = np.transpose(list(CENTRELINE_RE_1000.items()))
             axes.plot(published, y, "o", fillstyle="none", label="Botella and Peyret (1998)")
             figures["centreline_error"] = float(np.abs(np.interp(y, heights, u) - published).max())
+            difference = abs(psi.min() / LEAST_STREAM_FUNCTION_RE_1000 - 1)
             say(
                 f"Against Botella and Peyret: centreline within {figures['centreline_error']:.4f}, "
-                f"least stream function within {abs(psi.min() / LEAST_STREAM_FUNCTION_RE_1000 - 1):.2%}"
+                f"least stream function within {difference:.2%}"
             )
         axes.set(title=f"Re {re:g}", xlabel="u(0.5, y)", ylabel="y")
         axes.grid(alpha=0.3)

@@ -96,7 +96,7 @@ class Settings:
     damping: str = _option(
         "constant",
         _choice(*RULES),
-        "Rule for beta. adaptive is 1 - theta/2; secant fits it, from half of the option beta up to it",
+        "Rule for beta. adaptive is 1 - theta/2; secant fits it, between beta/2 and beta",
     )
     damp_first_step: bool = _option(True, _FLAG, "The paper's algorithm is false")
     start: str = _option(
@@ -164,6 +164,12 @@ class Settings:
         "Return to the best iterate, with a quarter of the damping, this often at most if the "
         "residual runs away",
         plain=0,
+    )
+    respect_line_search: bool = _option(
+        True,
+        _FLAG,
+        "Take plain steps while the line search of a newtonls preconditioner cuts its own short",
+        plain=False,
     )
     restart: int = _option(0, _integer(0), "Clear the history after this many steps; 0 is never")
     delay: int = _option(0, _integer(0), "Take this many plain steps first")

@@ -36,9 +36,16 @@ class _AtOrigin(fd.DirichletBC):
 class Cavity:
     """The problem on an n × n mesh. ``state`` holds the velocity and the pressure."""
 
-    def __init__(self, re: float, n: int, corners: str = "rest", convection: str = "skew") -> None:
+    def __init__(
+        self,
+        re: float,
+        n: int,
+        corners: str = "rest",
+        convection: str = "skew",
+        comm: Any = fd.COMM_WORLD,
+    ) -> None:
         self.re, self.n = re, n
-        self.mesh = fd.UnitSquareMesh(n, n)
+        self.mesh = fd.UnitSquareMesh(n, n, comm=comm)
         self.viscosity = fd.Constant(1 / re)
         self.skew = convection == "skew"
         self.space = fd.VectorFunctionSpace(self.mesh, "CG", 2) * fd.FunctionSpace(

@@ -17,10 +17,14 @@ if TYPE_CHECKING:
     from .._options import Settings
 
 
+def triangular_factor(matrix: Array) -> Array:
+    return np.asarray(np.linalg.qr(matrix, mode="r"))
+
+
 class Columns(NamedTuple):
     """Some of the window's differences, each scaled to unit length."""
 
-    index: Array  # their places in the window
+    places: Array  # in the window
     lengths: Array
     noise: Array  # their rounding errors, relative to their lengths
     factor: Array  # R in the QR factorisation of the columns followed by w
@@ -30,8 +34,8 @@ class Columns(NamedTuple):
             return self
         factor = self.factor[:, np.append(wanted, True)]
         if not wanted[: wanted.sum()].all():  # dropping the oldest leaves it triangular
-            factor = np.linalg.qr(factor, mode="r")
-        return Columns(self.index[wanted], self.lengths[wanted], self.noise[wanted], factor)
+            factor = triangular_factor(factor)
+        return Columns(self.places[wanted], self.lengths[wanted], self.noise[wanted], factor)
 
 
 def factorise(differences: Array, sizes: Array, residual: Array, eps: float) -> Columns:
@@ -40,13 +44,13 @@ def factorise(differences: Array, sizes: Array, residual: Array, eps: float) -> 
     noise = NOISE * eps * sizes / lengths
     (index,) = np.nonzero(noise < 1)
     matrix = np.column_stack([differences[:, index] / lengths[index], residual])
-    return Columns(index, lengths[index], noise[index], np.linalg.qr(matrix, mode="r"))
+    return Columns(index, lengths[index], noise[index], triangular_factor(matrix))
 
 
 def _drop_close(columns: Columns, least_sine: Callable[[Columns], Array | float]) -> Columns:
     """Drop, newest first, each column that is too close to the span of the newer ones kept."""
     while True:
-        count = len(columns.index)
+        count = len(columns.places)
         sines = np.zeros(count)
         diagonal = np.abs(columns.factor.diagonal()[:count])
         sines[: len(diagonal)] = diagonal
@@ -82,7 +86,7 @@ def by_dependence(columns: Columns, settings: Settings) -> Columns:
 
 def by_condition(columns: Columns, settings: Settings) -> Columns:
     """Keep the most columns whose condition number, in the Frobenius norm, is within the limit."""
-    count = len(columns.index)
+    count = len(columns.places)
     if not settings.condition_limit or count < 2:
         return columns
     # The inverse of a leading block of R is the leading block of R's inverse.

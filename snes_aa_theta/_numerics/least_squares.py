@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from .filters import FILTERS, Columns, factorise
+from .filters import FILTERS, Columns, factorise, triangular_factor
 from .history import Window
 from .space import Array
 
@@ -44,12 +44,12 @@ def minimise(window: Window, depth: int, settings: Settings, eps: float) -> Mix:
     if not depth or not window.residual.any():
         return PLAIN
     columns = factorise(window.differences[:, :depth], window.sizes[:depth], window.residual, eps)
-    events = ["dependent"] if len(columns.index) < depth else []
+    events = ["dependent"] if len(columns.places) < depth else []
     for name, rule in FILTERS.items():
         before, columns = columns, rule(columns, settings)
-        if len(columns.index) < len(before.index) and name not in events:
+        if len(columns.places) < len(before.places) and name not in events:
             events.append(name)
-    count = len(columns.index)
+    count = len(columns.places)
     if not count:
         return PLAIN._replace(events=tuple(events))
 
@@ -74,24 +74,24 @@ def minimise(window: Window, depth: int, settings: Settings, eps: float) -> Mix:
 
 
 def _gamma(columns: Columns, solution: Array) -> Array:
-    gamma = np.zeros(columns.index[-1] + 1, solution.dtype)
-    gamma[columns.index] = solution / columns.lengths
+    gamma = np.zeros(columns.places[-1] + 1, solution.dtype)
+    gamma[columns.places] = solution / columns.lengths
     return gamma
 
 
 def _solve(matrix: Array, target: Array) -> Array:
     count = matrix.shape[1]
-    factor = np.linalg.qr(np.column_stack([matrix, target]), mode="r")
+    factor = triangular_factor(np.column_stack([matrix, target]))
     return np.linalg.solve(factor[:count, :count], factor[:count, count])
 
 
 def _bounded(columns: Columns, matrix: Array, target: Array, bound: float) -> Array:
     """Minimise subject to ‖α‖₂ ≤ bound, by bisection on the Lagrange multiplier."""
-    count = len(columns.index)
+    count = len(columns.places)
     # α = newest + to_alpha @ solution
-    to_alpha = np.zeros((columns.index[-1] + 2, count))
-    to_alpha[columns.index, np.arange(count)] = -1 / columns.lengths
-    to_alpha[columns.index + 1, np.arange(count)] = 1 / columns.lengths
+    to_alpha = np.zeros((columns.places[-1] + 2, count))
+    to_alpha[columns.places, np.arange(count)] = -1 / columns.lengths
+    to_alpha[columns.places + 1, np.arange(count)] = 1 / columns.lengths
     newest = np.eye(len(to_alpha))[0]
 
     feasible = np.zeros(count, matrix.dtype)

@@ -62,7 +62,7 @@ class Space:
     ) -> None:
         self.comm = comm
         self.size = size
-        self.dtype = np.dtype(dtype)
+        self.dtype: np.dtype[Any] = np.dtype(dtype)
         self.eps = float(np.finfo(self.dtype).eps)
         self.multiply = multiply
         self.blocks = [slice(i, min(i + BLOCK, size)) for i in range(0, size, BLOCK)]

@@ -64,12 +64,14 @@ def open_viewer(snes: PETSc.SNES, description: str) -> PETSc.Viewer:
     return wrapped
 
 
-def took_full_step(snes: PETSc.SNES) -> bool:
-    """Tell whether a Newton solver's last solve was one step that no line search shortened."""
-    if snes.getType() == "ksponly":
-        return True
+def was_cut_short(snes: PETSc.SNES) -> bool:
+    """Tell whether the line search of a ``newtonls`` solver has just shortened its step."""
+    if snes.getType() != "newtonls" or not snes.getIterationNumber():
+        return False
     search = ctypes.c_void_p(get("SNESGetLineSearch", ctypes.c_void_p, snes))
-    return snes.getIterationNumber() == 1 and get("SNESLineSearchGetLambda", Real, search) == 1
+    length = get("SNESLineSearchGetLambda", Real, search)
+    # Searches that fit a model land near the full length, not on it.
+    return bool(length < 0.9 * get("SNESLineSearchGetDamping", Real, search))
 
 
 @contextmanager

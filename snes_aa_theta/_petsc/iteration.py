@@ -131,7 +131,7 @@ class Iteration:
         return self._recover(self._evaluate(self.watch_w), self.watch_w)
 
     def _recover(self, failure: int, need_w: bool) -> int:
-        """Go back from an unsafe hand-over, or back off from a failure. Return any reason to end."""
+        """Undo an unsafe hand-over, or back off from a failure. Return any reason to end."""
         accelerator = self.accelerator
         # A preconditioner's line search fails when there is nothing left to gain.
         if failure == Reason.DIVERGED_INNER and self.test.at_rounding_level():

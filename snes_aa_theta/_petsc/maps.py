@@ -75,8 +75,10 @@ class Map:
 class Preconditioner(Map):
     """g(x) is one solve of the nonlinear preconditioner from x."""
 
-    def __init__(self, function: Function) -> None:
+    def __init__(self, function: Function, respect_line_search: bool) -> None:
         super().__init__(function)
+        self._respect_line_search = respect_line_search
+        self._was_cut_short = False
         snes = function.snes
         self.npc = snes.getNPC()
         self.residual = function.x.duplicate()
@@ -108,6 +110,12 @@ class Preconditioner(Map):
         reason = npc.getConvergedReason()
         if reason < 0 and reason != Reason.DIVERGED_MAX_IT:
             return self._failed()
+        # Where a line search acts, a short w means a hard place and not a near solution, and
+        # minimising it would lead there.
+        cut_short = self._respect_line_search and capi.was_cut_short(npc)
+        if cut_short or self._was_cut_short:
+            self.change = "line_search"
+        self._was_cut_short = cut_short
         self.residual.aypx(-1, function.x)
         return 0
 

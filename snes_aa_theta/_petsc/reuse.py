@@ -56,11 +56,11 @@ class Linearised(Map):
         robust = self._robust
         before = robust.linear_iterations
         reason = robust.evaluate()
-        self.residual = robust.residual
+        self.residual, self.change, robust.change = robust.residual, robust.change, None
         self.linear_iterations += robust.linear_iterations - before
         inner = robust.matrix_owner() if self._schedule.reusing and not reason else None
         # A step that a line search has cut short shows a matrix that is not worth keeping.
-        if inner is not None and capi.took_full_step(inner):
+        if inner is not None and inner.getIterationNumber() == 1 and not capi.was_cut_short(inner):
             self._kept = inner.getKSP()
         # From one fresh evaluation to the next, the robust map is the same map.
         if self._kept is not None or not self._was_robust_map:

@@ -153,7 +153,11 @@ class AAThetaSNES:
             cleanup.callback(reporter.close)
             function = Function(snes, x)
             g = cleanup.enter_context(
-                closing(Preconditioner(function) if snes.hasNPC() else Map(function))
+                closing(
+                    Preconditioner(function, settings.respect_line_search)
+                    if snes.hasNPC()
+                    else Map(function)
+                )
             )
             if settings.reuse or settings.handover:
                 g = cleanup.enter_context(closing(Linearised(g, settings)))

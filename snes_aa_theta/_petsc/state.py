@@ -28,9 +28,7 @@ class State:
 
 def state_of(snes: PETSc.SNES) -> State:
     if not isinstance(snes, PETSc.SNES) or not snes:
-        raise TypeError(
-            f"expected a PETSc.SNES that has been created (Firedrake's is solver.snes); got {snes!r}"
-        )
+        raise TypeError(f"expected a created PETSc.SNES (Firedrake's is solver.snes); got {snes!r}")
     state = snes.getAttr(_STATE)
     if not isinstance(state, State):
         state = State()

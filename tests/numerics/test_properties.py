@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 
 from snes_aa_theta import fixed_point, set_inner_product
 
-from ..helpers import Solver, contraction, dense_matrix, clean_up, random_array
+from ..helpers import Solver, clean_up, contraction, dense_matrix, random_array
 
 seeds = st.integers(0, 10**6)
 controls = st.fixed_dictionaries(

@@ -188,3 +188,15 @@ def test_bad_inner_products():
             solver.solve()
     set_inner_product(solver.snes, None)
     assert solver.solve().reason > 0
+
+
+def test_newton_is_left_alone_while_its_line_search_acts():
+    def make(options):
+        start, jacobian = np.linspace(2, 9, N), lambda x: np.diag(1 / (1 + x**2))
+        return Solver(lambda x: x - np.arctan(x), start, options, jacobian=jacobian).solve()
+
+    newton, ours = make("snes_type=newtonls"), make("npc_snes_type=newtonls")
+    plain = [step.iteration for step in ours.history if "line_search" in step.events]
+    assert ours.reason > 0 and plain[:2] == [0, 1]
+    assert_allclose(ours.iterates[:3], newton.iterates[:3])
+    assert make("npc_snes_type=newtonls aa_safeguards=false").history[1].depth == 1

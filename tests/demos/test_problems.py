@@ -1,0 +1,61 @@
+"""The demos' problems, solved in this process."""
+
+import numpy as np
+import pytest
+from firedrake import COMM_SELF, PointEvaluator
+from numpy.testing import assert_allclose
+
+from demos.problems.cavity import Cavity
+from demos.problems.continuation import SIMPLE, solve_by_continuation
+from demos.problems.parameters import FAST
+from demos.problems.quasilinear import Quasilinear
+from demos.problems.richards import Richards
+
+
+def test_strategies_reach_one_flow_and_fast_halves_the_factorisations():
+    cavity = Cavity(3000, 32)
+    runs, states = [], []
+    for solve in (
+        lambda: cavity.solve("picard", FAST),
+        lambda: cavity.solve("picard"),
+        lambda: solve_by_continuation(cavity),
+        lambda: solve_by_continuation(cavity, SIMPLE),
+    ):
+        runs.append(solve())
+        states.append(np.concatenate([part.ravel() for part in cavity.state.dat.data_ro]))
+    assert all(run["converged"] for run in runs)
+    assert_allclose(states[1:], [states[0]] * 3, atol=1e-7)
+    fast, paper, tuned, simple = (run["factorisations"] for run in runs)
+    assert 2 * fast <= tuned <= simple < paper
+
+
+@pytest.mark.parallel(2)
+def test_cavity_history_is_the_same_on_any_number_of_ranks():
+    alone, spread = Cavity(400, 8, comm=COMM_SELF), Cavity(400, 8)
+    for options in ({}, FAST):
+        one, many = alone.solve("picard", options), spread.solve("picard", options)
+        assert_allclose(many["residuals"], one["residuals"], rtol=1e-5, atol=1e-12)
+    assert_allclose(spread.stream_function(), alone.stream_function(), atol=1e-10)
+
+
+def test_corners():
+    for corners, speed in (("rest", 0), ("moving", 1)):
+        cavity = Cavity(1, 2, corners)
+        cavity.solve()
+        lid = PointEvaluator(cavity.mesh, [(0, 1), (0.5, 1)]).evaluate(cavity.state.subfunctions[0])
+        assert_allclose(lid[:, 0], [speed, 1], atol=1e-12)
+
+
+@pytest.mark.parametrize("m", [0, 1, 6])
+def test_secant_damping_keeps_up_with_the_best_constant(m):
+    def count(**options):
+        options = {f"snes_aa_theta_{name}": value for name, value in {"m": m, **options}.items()}
+        run = Quasilinear(4096).solve({"snes_max_it": 45, **options})
+        return run["evaluations"] if run["converged"] else np.inf
+
+    assert count(damping="secant") <= min(count(beta=beta) for beta in (1, 0.8, 0.6)) + 2
+
+
+def test_richards_converges_to_the_closed_form():
+    coarse, fine = (Richards(n).solve()["l2_error"] for n in (6, 12))
+    assert fine < coarse / 2.5

@@ -1,0 +1,62 @@
+"""What the benchmarks count. Nothing here is timed."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+from benchmarks import report, step_cost
+from benchmarks.controls import CASES
+from benchmarks.peers import SOLVERS
+from benchmarks.problems import PROBLEMS
+from benchmarks.robustness import evaluations
+from snes_aa_theta import fixed_point
+
+# Rounding decides the path on these, for every solver, so they are judged over several starts.
+CHAOTIC = ("helical valley", "trigonometric", "p-Laplacian, p = 5")
+
+
+@pytest.mark.parametrize("name", [name for name in PROBLEMS if name not in CHAOTIC])
+def test_defaults_solve_the_problem(name):
+    assert evaluations(SOLVERS["aa_theta"], PROBLEMS[name])
+
+
+@pytest.mark.parametrize("name", CHAOTIC[:2])
+def test_defaults_solve_a_chaotic_problem_from_most_nearby_starts(name):
+    problem, random = PROBLEMS[name], np.random.default_rng(0)
+    starts = problem.start + 1e-3 * random.standard_normal((6, len(problem.start)))
+    counts = [evaluations(SOLVERS["aa_theta"], problem._replace(start=start)) for start in starts]
+    assert counts.count(None) <= 1
+
+
+@pytest.mark.parametrize("case", CASES, ids=lambda case: case.control)
+def test_control_helps_on_its_problem(case):
+    assert case.evaluations(True) < 0.85 * (case.evaluations(False) or np.inf)
+
+
+def test_problems_have_their_known_solutions():
+    def solution(name):
+        return fixed_point(PROBLEMS[name].g, PROBLEMS[name].start).solution
+
+    # The mean of Chandrasekhar's H is 2(1 − √(1 − ω))/ω, for the midpoint rule too.
+    assert solution("H-equation, ω = 0.99").mean() == pytest.approx(2 * 0.9 / 0.99)
+    assert_allclose(solution("Rosenbrock"), 1)
+    assert_allclose(
+        solution("quasilinear"), 10 * np.sin(np.pi * np.arange(1, 1024) / 1024), atol=0.02
+    )
+
+
+@pytest.mark.parametrize("peer", ["anderson", "ngmres", "SciPy"])
+def test_referee_can_tell_success_from_failure(peer):
+    assert 3 < evaluations(SOLVERS[peer], PROBLEMS["cosine"]) < 20
+    assert evaluations(SOLVERS[peer], PROBLEMS["cosine"]._replace(g=lambda x: x + x**2 + 1)) is None
+
+
+def test_step_cost_has_both_regimes():
+    assert step_cost.reductions(2000, "typical", 10) < 1.1
+    assert 1.8 < step_cost.reductions(2000, "nearly parallel", 10) <= 2
+
+
+def test_table():
+    assert (
+        report.table([{"a": None, "b": 0.12345}]) == "| a | b |\n| --- | --- |\n| F | 0.123 |\n\n"
+    )
