@@ -13,7 +13,7 @@ from numpy.typing import DTypeLike, NDArray
 Array = NDArray[Any]
 
 # Passes go block by block, so that several operations share one trip to memory.
-BLOCK = 16384
+BLOCK = 32768
 
 # A sum of squares between these bounds has neither overflowed nor lost digits to underflow.
 _SMALL, _LARGE = 2.0**-450, 2.0**450
@@ -63,7 +63,7 @@ class Space:
         self.comm = comm
         self.size = size
         self.dtype: np.dtype[Any] = np.dtype(dtype)
-        self.eps = float(np.finfo(self.dtype).eps)
+        self.eps = float(np.finfo(self.dtype.char).eps)
         self.multiply = multiply
         self.blocks = [slice(i, min(i + BLOCK, size)) for i in range(0, size, BLOCK)]
         self.deferred: list[float] = []
