@@ -56,7 +56,7 @@ class Accelerator:
         self._estimate_kappa()
         step = self._record(mix, beta, events)
         if self.callback is not None:
-            mix, step = self._overrule(self.callback(step), window, mix, step)
+            mix, step = self._overrule(self.callback(step), window, mix, events) or (mix, step)
         self.history.advance(x, residual, sign, mix.gamma, step.beta)
         self.steps.append(step)
         self._events.clear()
@@ -110,6 +110,10 @@ class Accelerator:
         norm = self.residual_norm
         before = self.steps[-1].residual_norm if self.steps else 0.0
         kappa = max(self._kappas, default=None)
+        if len(mix.gamma) > len(self.steps):
+            events = (*events, "keep_history")
+        if self.settings.weights and not self.steps:
+            events = (*events, "weights")
         return Step(
             iteration=len(self.steps),
             residual_norm=norm,
@@ -123,11 +127,12 @@ class Accelerator:
             events=(*self._events, *events, *mix.events),
         )
 
-    def _overrule(self, choice: object, window: Window, mix: Mix, step: Step) -> tuple[Mix, Step]:
+    def _overrule(
+        self, choice: object, window: Window, mix: Mix, events: tuple[str, ...]
+    ) -> tuple[Mix, Step] | None:
         depth, beta = _read_choice(choice)
         if depth is None and beta is None:
-            return mix, step
-        events = step.events[len(self._events) : len(step.events) - len(mix.events)]
+            return None
         if depth is not None:
             mix, events = self._mix(window, min(depth, len(window.sizes))), ()
         return mix, self._record(mix, beta or self._beta(mix, window), (*events, "callback"))

@@ -95,7 +95,6 @@ class ConvergenceTest:
         latest = self._norms[-1] if self._norms else 0.0
         if latest >= self._probe_below or not snes.getTolerances()[2] or not has_default_test(snes):
             return False
-        self._probe_below = latest / 2
         # A copy, because in Firedrake any evaluation of F overwrites the function vector.
         value, nearby = function.evaluate().copy(), function.x.copy()
         try:
@@ -107,7 +106,10 @@ class ConvergenceTest:
             with entries(function.vector) as f, entries(value, readonly=True) as exact:
                 noise = self._space.norm(f - exact)
                 f[:] = exact
-                return self._space.norm(exact) <= noise < math.inf
+                if self._space.norm(exact) <= noise < math.inf:
+                    return True
+            self._probe_below = latest / 2
+            return False
         finally:
             nearby.destroy()
             value.destroy()

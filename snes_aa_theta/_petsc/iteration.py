@@ -13,6 +13,7 @@ from petsc4py import PETSc
 from .._numerics.accelerator import Accelerator
 from .._numerics.best import BestIterate
 from .._numerics.space import Array
+from . import capi
 from .convergence import ConvergenceTest
 from .maps import Map, Reason
 from .members import call_update, member
@@ -46,7 +47,9 @@ class Iteration:
         self.best = BestIterate(accelerator.history)
         self.norm = math.nan  # the one that monitors and tolerances see
         self._has_w = False
-        self._retreats_left = self.settings.max_retreats if self.settings.m else 0
+        # A user who has tightened the divergence tolerance wants to hear of a runaway.
+        strict = 0 < capi.get("SNESGetDivergenceTolerance", capi.Real, self.snes) < RUNAWAY
+        self._retreats_left = self.settings.max_retreats if self.settings.m and not strict else 0
         self._reported = 0
         self._logged_linear = 0
 
@@ -84,12 +87,14 @@ class Iteration:
 
     def _prepare(self) -> int:
         """Call the update callback, and make sure that w is known."""
-        x_state, f_state = self.x.stateGet(), self.function.vector.stateGet()
+        vectors = (self.x, self.function.vector)
+        states = [vector.stateGet() for vector in vectors]
         if call_update(self.snes, len(self.accelerator.steps)):
-            if self.function.vector.stateGet() != f_state:
-                self.function.is_current, self._has_w = True, False
-            elif self.x.stateGet() != x_state:
-                self.function.is_current = self._has_w = False
+            # The callback may have written on some ranks only.
+            written = [vector.stateGet() != state for vector, state in zip(vectors, states)]
+            moved, recomputed = self.space.sum(np.array(written, float)) > 0
+            if moved or recomputed:
+                self.function.is_current, self._has_w = bool(recomputed), False
         return 0 if self._has_w else self._recover(self._measure_w(), True)
 
     def _step(self) -> int:

@@ -186,6 +186,7 @@ def test_history_kept_between_solves():
             solver.start = solver.solve().solution
             assert solver.residual < 1e-7
             counts.append(solver.steps)
+            assert ("keep_history" in events(solver.history)) == bool(options and time)
         return counts
 
     fresh, kept = later_solves(""), later_solves("aa_keep_history")

@@ -143,7 +143,9 @@ def test_kinds_of_vector():
 
 def test_fields_of_nests_grids_and_meshes():
     def first_norm(x, options, dm=None):
-        return solve_cosines(x, f"snes_max_it=1 {options}", dm)[0].residual_norm
+        (step,) = solve_cosines(x, f"snes_max_it=1 {options}", dm)
+        assert ("weights" in step.events) == ("weights" in options)
+        return step.residual_norm
 
     w = np.cos(np.linspace(0, 1, 13)) - np.linspace(0, 1, 13)
     assert first_norm(nest(), "aa_fields=1") == pytest.approx(np.linalg.norm(w[4:]))

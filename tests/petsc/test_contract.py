@@ -59,9 +59,10 @@ def test_norm_schedules_skip_the_test(schedule):
         )
 
 
+@pytest.mark.parametrize("growth", [8, 1e6])
 @each_type
-def test_divergence_tolerance(kind):
-    solver = make(kind, "snes_divergence_tolerance=5", g=lambda x: 8 * x).solve()
+def test_divergence_tolerance(kind, growth):
+    solver = make(kind, "snes_divergence_tolerance=5", g=lambda x: growth * x).solve()
     assert (solver.reason, solver.steps) == (Reason.DIVERGED_DTOL, 1)
 
 

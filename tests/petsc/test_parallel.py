@@ -45,6 +45,17 @@ def test_partition_changes_nothing():
         assert all(other == spread.history for other in WORLD.tompi4py().allgather(spread.history))
 
 
+@pytest.mark.parallel(2)
+def test_update_that_writes_on_one_rank():
+    def update(snes, iteration):
+        if iteration == 0 and WORLD.rank == 1:
+            snes.getSolution().array[-1] = 0
+
+    solver = Solver(np.cos, np.ones(4), comm=WORLD)
+    solver.snes.setUpdate(update)
+    assert_allclose(solver.solve().iterates[1], np.cos([1, 1, 1, 0]))
+
+
 @pytest.mark.parallel(3)
 def test_every_rank_gets_the_refusal():
     solver = Solver(np.cos, np.ones(6), comm=WORLD)

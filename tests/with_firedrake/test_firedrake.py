@@ -88,9 +88,10 @@ def march(parameters, times, **keywords):
         PICARD,
         {**PICARD, "snes_aa_theta_norm": "h1", "snes_aa_theta_keep_history": True},
         {**PICARD, "snes_aa_theta_reuse": True},
+        {**PICARD, "snes_aa_theta_reuse": True, "snes_npc_side": "left"},
         {**PICARD, "snes_aa_theta_reuse": True, "snes_aa_theta_handover": 0.1},
     ],
-    ids=["newton", "left", "picard", "kept", "reuse", "handover"],
+    ids=["newton", "left", "picard", "kept", "reuse", "left-reuse", "handover"],
 )
 def test_time_loop_into_the_steady_state_agrees_with_newton(extra):
     for times in (2, 30):
