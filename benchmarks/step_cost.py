@@ -8,7 +8,7 @@ import resource
 import statistics
 import sys
 import time
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import Any
 
@@ -59,15 +59,17 @@ def milliseconds(solver: Solver, residual: Residual, local_size: int, m: int) ->
 
 
 def paired(
-    size: int, names: Iterable[str], spectrum: str = "typical", rounds: int = 1
+    size: int, names: Sequence[str], spectrum: str = "typical", rounds: int = 1
 ) -> dict[str, dict[str, float]]:
     """Return the median time of each solver at each depth, from rounds that take them in turn."""
     residual, results = linear_map(size, spectrum), {}
     for m in DEPTHS:
-        times = [
-            {n: milliseconds(SOLVERS[n], residual, size, m) for n in names} for _ in range(rounds)
-        ]
-        results[f"m = {m}"] = {name: statistics.median(t[name] for t in times) for name in times[0]}
+        times: dict[str, list[float]] = {name: [] for name in names}
+        for turn in range(rounds):
+            # Fresh pages cost more or less according to who has just freed some, so swap places.
+            for name in names[:: -1 if turn % 2 else 1]:
+                times[name].append(milliseconds(SOLVERS[name], residual, size, m))
+        results[f"m = {m}"] = {name: statistics.median(times[name]) for name in names}
     return results
 
 
@@ -91,12 +93,12 @@ def reductions(size: int, spectrum: str, m: int) -> float:
 
 
 def measure(quick: bool) -> dict[str, Any]:
-    size, rounds = (10_000, 1) if quick else (2_000_000, 3)
+    size, rounds = (10_000, 1) if quick else (2_000_000, 4)
     pair = ("aa_theta", "anderson")
     return {
         "size": size,
         "typical": paired(size, pair, rounds=rounds),
-        "nearly parallel": paired(size, pair, "nearly parallel", rounds),
+        "nearly parallel": paired(size, pair, "nearly parallel", min(rounds, 2)),
         "others": paired(size, ("aa_theta", "KINSOL", "SciPy"), rounds=1),
         "small": paired(1000, (*pair, "KINSOL", "SciPy"), rounds=rounds),
         "scaling": [

@@ -58,7 +58,13 @@ def cavity(meshes: Iterable[int], reynolds_numbers: Iterable[float]) -> list[dic
 
 
 def reach(n: int, reynolds_numbers: Iterable[float]) -> list[dict[str, Any]]:
-    return [_row(CAVITY["fast"](Cavity(re, n)), n=n, re=re) for re in reynolds_numbers]
+    """Raise Re until the fast strategy first fails."""
+    rows: list[dict[str, Any]] = []
+    for re in reynolds_numbers:
+        rows.append(_row(Cavity(re, n).solve("picard", {**FAST, "snes_max_it": 150}), n=n, re=re))
+        if not rows[-1]["converged"]:
+            break
+    return rows
 
 
 def elsewhere(problem: Quasilinear | Richards, warm_up: Quasilinear | Richards) -> list[Run]:
@@ -77,7 +83,7 @@ def measure(quick: bool) -> dict[str, Any]:
         "cavity": cavity(meshes, timed),
         "reach": reach(meshes[0], reached),
         "quasilinear": elsewhere(Quasilinear(1024 if quick else 16384), Quasilinear(1024)),
-        "richards": in_new_process(2, __name__, 6 if quick else 64),
+        "richards": in_new_process(2, __name__, 6 if quick else 48),
     }
 
 

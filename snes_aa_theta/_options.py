@@ -185,7 +185,7 @@ class Settings:
     keep_history: bool = _option(False, _FLAG, "Start each solve with the last one's history")
     reuse: bool = _option(False, _FLAG, "Keep a matrix and its factorisation until it is stale")
     refresh_cost: float = _option(
-        5.0, _POSITIVE, "For reuse: what a new matrix costs, in steps with an old one"
+        10.0, _POSITIVE, "For reuse: what a new matrix costs, in steps with an old one"
     )
     handover: float = _option(
         0.0, _FRACTION, "Move to Newton once w has fallen to this fraction of its first value"

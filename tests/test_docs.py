@@ -45,7 +45,9 @@ def test_links(page):
 
 
 def option_rows():
-    return [f"| `{o.name}` | {o.default} | {o.kind.allows} | {o.meaning} |" for o in OPTIONS.values()]
+    return [
+        f"| `{o.name}` | {o.default} | {o.kind.allows} | {o.meaning} |" for o in OPTIONS.values()
+    ]
 
 
 def test_reference_is_complete():

@@ -31,7 +31,7 @@ FAST: Parameters = {
     "snes_aa_theta_m": 20,
     "snes_aa_theta_start": "growing",
     "snes_aa_theta_reuse": True,
-    "snes_aa_theta_handover": 0.03,
+    "snes_aa_theta_handover": 0.007,
 }
 
 

@@ -186,11 +186,12 @@ class History:
             if completed is not None:
                 difference = self._steps[completed, block]
                 difference -= head[block]
-                difference += np.subtract(here, before, out=step)
+                before -= here  # in place, to keep fewer arrays in the cache
+                difference -= before
+            before[:] = here
             np.matmul(terms[0][0], terms[0][1][:, block], out=step)
             for weights, rows in terms[1:]:
                 step += weights @ rows[:, block]
-            before[:] = here
             here += step
             x_norm = math.hypot(x_norm, local_norm(here))
             step_norm = math.hypot(step_norm, local_norm(step))

@@ -11,8 +11,9 @@ if TYPE_CHECKING:
     from .._options import Settings
 
 # A residual this many times its least with a matrix shows that x has left that matrix behind.
-# The same growth after a hand-over shows that Newton was not safe.
-GROWTH = 2.0
+# The same growth after a hand-over shows that Newton was not safe, unless the matrix was old:
+# then a new one gets its chance first, up to a much larger growth.
+GROWTH, STALE_GROWTH = 2.0, 100.0
 # After an unsafe hand-over, the next waits for this fraction of the residual at which it was tried.
 RETRY = 0.25
 # Reuse pauses after this many new matrices without a new least residual, and resumes at this
@@ -45,11 +46,10 @@ class Schedule:
             self._handover_below = self._settings.handover * step.residual_norm
         if len(self._cycle) == 1 and not self.newton:
             self._judge_reuse(step.residual_norm)
-        if has_matrix and self._settings.reuse and not self._is_stale():
-            return False
         if not self.newton and step.residual_norm < self._handover_below:
             self.newton, self._handed_over_at = True, step.residual_norm
-        return True
+            return True
+        return not (has_matrix and self._settings.reuse) or self._is_stale()
 
     def _judge_reuse(self, fresh_norm: float) -> None:
         """Where the matrix changes too fast to keep, fresh ones with a history do better."""

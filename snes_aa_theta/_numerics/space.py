@@ -13,7 +13,7 @@ from numpy.typing import DTypeLike, NDArray
 Array = NDArray[Any]
 
 # Passes go block by block, so that several operations share one trip to memory.
-BLOCK = 32768
+BLOCK = 65536
 
 # A sum of squares between these bounds has neither overflowed nor lost digits to underflow.
 _SMALL, _LARGE = 2.0**-450, 2.0**450

@@ -10,7 +10,7 @@ import math
 from petsc4py import PETSc
 
 from .._numerics.record import Step
-from .._numerics.schedule import GROWTH, Schedule
+from .._numerics.schedule import GROWTH, STALE_GROWTH, Schedule
 from .._options import Settings, flag
 from . import capi
 from .maps import Map, Preconditioner, Reason, clear_failure
@@ -140,7 +140,8 @@ class Linearised(Map):
             self._retreat = self.function.x.copy()
         if self._retreat_norm is None and math.isfinite(norm):
             self._retreat_norm = norm
-        if self._retreat_norm is not None and norm <= GROWTH * self._retreat_norm:
+        growth = STALE_GROWTH if self._is_stale else GROWTH
+        if self._retreat_norm is not None and norm <= growth * self._retreat_norm:
             return None
         self._schedule.go_back()
         retreat, self._retreat, self._retreat_norm = self._retreat, None, None
