@@ -192,7 +192,7 @@ def test_bad_inner_products():
 
 def test_newton_is_left_alone_while_its_line_search_acts():
     def make(options):
-        start, jacobian = np.linspace(3, 3.5, N), lambda x: np.diag(1 / (1 + x**2))
+        start, jacobian = np.full(N, 10.0), lambda x: np.diag(1 / (1 + x**2))
         return Solver(lambda x: x - np.arctan(x), start, options, jacobian=jacobian).solve()
 
     newton, ours = make("snes_type=newtonls"), make("npc_snes_type=newtonls")
