@@ -72,17 +72,21 @@ class Parser(argparse.ArgumentParser):
     def read(self, words: Collection[str] = ()) -> argparse.Namespace:
         """Parse, make the output folder, and start PETSc with its own options.
 
-        ``words`` are positional arguments, never the value of a PETSc option.
+        ``words`` are positional arguments, wherever they stand.
         """
+        positional: list[str] = []
         ours: list[str] = []
         petsc: list[str] = []
         wants_value = False
         for token in sys.argv[1:]:
             is_petsc = bool(re.match(r"-[A-Za-z]\w", token))
             is_value = wants_value and not token.startswith("--") and token not in ("-h", *words)
-            (petsc if is_petsc or is_value else ours).append(token)
+            if token in words and ours[-1:] != ["--output"]:
+                positional.append(token)  # in front, where no option's list can swallow it
+            else:
+                (petsc if is_petsc or is_value else ours).append(token)
             wants_value = is_petsc
-        arguments = self.parse_args(ours)
+        arguments = self.parse_args(positional + ours)
         sys.argv[1:] = petsc
 
         problem = None

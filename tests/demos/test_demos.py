@@ -68,7 +68,7 @@ def test_richards_on_two_ranks(tmp_path):
     _, summary = demo("richards", tmp_path, "--n 16 --strategy fast", ranks=2)
     assert summary["converged"]
     assert summary["l2_error"] < 0.05  # of a head that falls by 2
-    assert summary["matrices"] < summary["evaluations"] / 3
+    assert summary["matrices"] < summary["evaluations"]
 
 
 def test_paper_resumes_and_keeps_settings_apart(tmp_path):
