@@ -67,7 +67,7 @@ def test_route_that_needs_no_compiler(bratu):
         ("-npc_snes_type nasm -da_overlap 2", 2),
         ("-npc_snes_type nasm -da_overlap 2 -snes_npc_side left", 2),
         ("-npc_snes_type newtonls -snes_npc_side left", 2),
-        ("-npc_snes_type ngs -snes_aa_theta_handover 0.9 -snes_npc_side left", 1),
+        ("-npc_snes_type nrichardson -snes_aa_theta_handover 0.9 -snes_npc_side left", 1),
         ("-da_grid_x 5 -snes_grid_sequence 2", 2),
     ],
 )
