@@ -71,8 +71,6 @@ class Linearised(Map):
 
     def _evaluate_newton(self) -> int:
         snes, x = self._snes, self.function.x
-        if self._retreat is None:
-            self._retreat = x.copy()
         self.function.evaluate()
         capi.call("SNESSetUpMatrices", snes)
         matrices = snes.getJacobian()[:2]
