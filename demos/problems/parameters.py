@@ -5,6 +5,8 @@ from __future__ import annotations
 from pathlib import Path
 from typing import Any
 
+import firedrake as fd
+
 Parameters = dict[str, Any]
 
 MUMPS: Parameters = {
@@ -40,11 +42,12 @@ def reports(folder: Path) -> Parameters:
     return {"snes_aa_theta_monitor": None, "snes_aa_theta_csv": str(folder / "history.csv")}
 
 
-def applicable(parameters: Parameters) -> Parameters:
-    """Leave out our options and the preconditioner if the solver is plain Newton."""
-    if parameters["snes_type"] != "newtonls":
-        return parameters
-    return {k: v for k, v in parameters.items() if not k.startswith(("npc_", "snes_aa_theta_"))}
+def solver_for(problem: Any, parameters: Parameters) -> Any:
+    """Make a solver that the command line reaches. Plain Newton gets no preconditioner."""
+    if parameters["snes_type"] == "newtonls":
+        ours = ("npc_", "snes_aa_theta_")
+        parameters = {k: v for k, v in parameters.items() if not k.startswith(ours)}
+    return fd.NonlinearVariationalSolver(problem, solver_parameters=parameters, options_prefix="")
 
 
 def prefixed(prefix: str, parameters: Parameters) -> Parameters:

@@ -10,7 +10,7 @@ from firedrake import div, grad, inner
 from numpy.typing import NDArray
 
 from ..common.measure import Run, measured_firedrake
-from .parameters import MUMPS, PAPER, Parameters, applicable, picard
+from .parameters import MUMPS, PAPER, Parameters, picard, solver_for
 
 CELLS = 16384
 dx = fd.dx(degree=5)  # the three-point Gauss rule
@@ -54,11 +54,7 @@ class Quasilinear:
             **(overrides or {}),
         }
         self.u.zero()
-        run = measured_firedrake(
-            fd.NonlinearVariationalSolver(
-                self.problem, solver_parameters=applicable(parameters), options_prefix=""
-            )
-        )
+        run = measured_firedrake(solver_for(self.problem, parameters))
         x, u = self.nodal_values()
         return {**run, "max_error": float(np.abs(u - 10 * np.sin(np.pi * x)).max())}
 

@@ -11,7 +11,7 @@ import firedrake as fd
 from firedrake import exp, grad, inner, pi, sin, sinh
 
 from ..common.measure import Run, measured_firedrake
-from .parameters import PAPER, Parameters, applicable, picard
+from .parameters import PAPER, Parameters, picard, solver_for
 
 ALPHA = 2.0
 DRY = -2.0  # the pressure head on the sides and the bottom; the top's centre is saturated
@@ -57,10 +57,6 @@ class Richards:
             **(overrides or {}),
         }
         self.head.assign(DRY)
-        run = measured_firedrake(
-            fd.NonlinearVariationalSolver(
-                self.problem, solver_parameters=applicable(parameters), options_prefix=""
-            )
-        )
+        run = measured_firedrake(solver_for(self.problem, parameters))
         error = fd.assemble((self.head - self.exact) ** 2 * fd.dx(degree=4)) ** 0.5
         return {**run, "l2_error": float(error), "ranks": self.mesh.comm.size}
