@@ -16,7 +16,6 @@ import importlib
 from demos.common.cli import Parser, run_main, say, write_json
 
 NAMES = ("robustness", "controls", "step_cost", "time_to_solution")
-TIMED = NAMES[2:]
 
 
 def main() -> None:
@@ -28,16 +27,16 @@ def main() -> None:
     if unknown := set(names) - set(NAMES):
         parser.error(f"no benchmark '{unknown.pop()}'; choose from {', '.join(NAMES)}")
 
-    from . import kinsol, report
+    from . import kinsol
 
     if {"robustness", "step_cost"} & set(names):
         kinsol.library()  # if it is missing, say so now
     for name in names:
         say(f"## {name}\n")
-        measure = importlib.import_module(f".{name}", __package__).measure
-        results = measure(arguments.quick) if name in TIMED else measure()
+        module = importlib.import_module(f".{name}", __package__)
+        results = module.measure(arguments.quick)
         write_json(arguments.output / f"{name}.json", results)
-        text = getattr(report, name)(results, arguments.output)
+        text = module.report(results, arguments.output)
         (arguments.output / f"{name}.md").write_text(text)
         say(text)
 

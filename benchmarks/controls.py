@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from functools import partial
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +17,7 @@ from .peers import petsc
 from .problems import PROBLEMS, Problem
 from .problems.equations import broyden_tridiagonal
 from .problems.problem import Array
+from .report import table
 from .robustness import evaluations
 
 
@@ -106,7 +108,7 @@ CASES = [
 ]
 
 
-def measure() -> list[dict[str, object]]:
+def measure(quick: bool) -> list[dict[str, object]]:
     return [
         {
             "control": c.control,
@@ -116,3 +118,7 @@ def measure() -> list[dict[str, object]]:
         }
         for c in CASES
     ]
+
+
+def report(rows: list[dict[str, object]], folder: Path) -> str:
+    return table(rows)

@@ -10,17 +10,20 @@ import sys
 import time
 from collections.abc import Mapping, Sequence
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 from mpi4py import MPI
 from petsc4py import PETSc
 
+from demos.common import plots
 from snes_aa_theta._numerics.space import Space
 
 from .launch import in_new_process
 from .peers import SOLVERS, Residual, Solver, petsc
 from .problems.problem import Array
+from .report import bars, table
 
 STEPS = 70
 DEPTHS = (3, 10, 30)
@@ -117,6 +120,25 @@ def measure(quick: bool) -> dict[str, Any]:
             for spectrum in SPECTRA
         },
     }
+
+
+def report(results: dict[str, Any], folder: Path) -> str:
+    text = ""
+    for part in ("typical", "nearly parallel", "others", "small"):
+        text += f"{part}: milliseconds per evaluation, and each peer's time over ours\n\n"
+        text += table(
+            {
+                "": m,
+                **times,
+                **{f"{k} ratio": t / times["aa_theta"] for k, t in [*times.items()][1:]},
+            }
+            for m, times in results[part].items()
+        )
+    with plots.figure(folder / "step_cost.png", columns=2, sharey=True) as panels:
+        for axes, part in zip(panels, ("typical", "nearly parallel")):
+            bars(axes, results[part], f"{results['size']:,} unknowns, {part}", "ms per step")
+    counted = ({"reductions per step": name, **row} for name, row in results["reductions"].items())
+    return text + table(results["scaling"]) + table(counted)
 
 
 if __name__ == "__main__":

@@ -5,11 +5,13 @@ from __future__ import annotations
 import json
 import sys
 from collections.abc import Callable, Iterable
+from pathlib import Path
 from typing import Any
 
 import firedrake as fd
 from petsc4py import PETSc
 
+from demos.common import plots
 from demos.common.cli import say
 from demos.common.measure import Run, outcome
 from demos.problems.cavity import Cavity
@@ -19,6 +21,7 @@ from demos.problems.quasilinear import Quasilinear
 from demos.problems.richards import Richards
 
 from .launch import in_new_process
+from .report import bars, table
 
 CAVITY: dict[str, Callable[[Cavity], Run]] = {
     "fast": lambda cavity: cavity.solve("picard", FAST),
@@ -85,6 +88,18 @@ def measure(quick: bool) -> dict[str, Any]:
         "quasilinear": elsewhere(Quasilinear(1024 if quick else 16384), Quasilinear(1024)),
         "richards": in_new_process(2, __name__, 6 if quick else 48),
     }
+
+
+def report(results: dict[str, Any], folder: Path) -> str:
+    groups: dict[int, dict[str, dict[str, float]]] = {}
+    for row in results["cavity"]:
+        group = groups.setdefault(row["n"], {}).setdefault(f"Re {row['re']}", {})
+        group[row["strategy"]] = row["seconds"]
+        row["over fast"] = row["seconds"] / group["fast"]
+    with plots.figure(folder / "time_to_solution.png", columns=len(groups)) as panels:
+        for axes, (n, times) in zip(panels, groups.items()):
+            bars(axes, times, f"Cavity, n = {n}", "seconds")
+    return "".join(f"{part}\n\n{table(rows)}" for part, rows in results.items())
 
 
 if __name__ == "__main__":
