@@ -6,8 +6,6 @@ from pathlib import Path
 
 import numpy as np
 
-from demos.common import plots
-
 from .peers import SOLVERS, Solver
 from .problems import PROBLEMS, Problem
 from .problems.problem import Array
@@ -53,6 +51,8 @@ def measure(quick: bool) -> dict[str, dict[str, int | None]]:
 
 
 def report(counts: dict[str, dict[str, int | None]], folder: Path) -> str:
+    from demos.common import plots  # the counts are also taken where Matplotlib is absent
+
     solved = {column: sum(map(bool, values.values())) for column, values in counts.items()}
     with plots.figure(folder / "robustness.png", panel=(7, 4)) as (axes,):
         for column, values in counts.items():

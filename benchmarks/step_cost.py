@@ -17,7 +17,6 @@ import numpy as np
 from mpi4py import MPI
 from petsc4py import PETSc
 
-from demos.common import plots
 from snes_aa_theta._numerics.space import Space
 
 from .launch import in_new_process
@@ -123,6 +122,8 @@ def measure(quick: bool) -> dict[str, Any]:
 
 
 def report(results: dict[str, Any], folder: Path) -> str:
+    from demos.common import plots  # the counts are also taken where Matplotlib is absent
+
     text = ""
     for part in ("typical", "nearly parallel", "others", "small"):
         text += f"{part}: milliseconds per evaluation, and each peer's time over ours\n\n"
