@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, fields
 from typing import Any, NamedTuple
 
 from ._numerics.damping import RULES
+from ._numerics.settings import UNGUARDED, Settings
 
 PREFIX = "snes_aa_theta_"
 TRUE_WORDS = ("", "true", "yes", "on", "1")  # a bare flag is true
@@ -81,123 +81,6 @@ def _path(text: str) -> str:
     return text
 
 
-def _option(default: Any, kind: Kind, meaning: str, *, shown: str = "", plain: Any = None) -> Any:
-    """Declare an option. ``plain`` is its default when the safeguards are off."""
-    metadata = {"kind": kind, "meaning": meaning, "shown": shown, "plain": plain}
-    return field(default=default, metadata=metadata)
-
-
-@dataclass(frozen=True)
-class Settings:
-    """The values of the options."""
-
-    m: int = _option(10, _integer(0), "Depth. 0 is the plain damped iteration")
-    beta: float = _option(1.0, _POSITIVE, "Constant damping. Above 1 is outside the theory")
-    damping: str = _option(
-        "constant",
-        _choice(*RULES),
-        "Rule for beta. adaptive is 1 - theta/2; secant fits it, between beta/2 and beta",
-    )
-    damp_first_step: bool = _option(True, _FLAG, "The paper's algorithm is false")
-    start: str = _option(
-        "growing", _choice("growing", "full_window"), "Depth min(k, m), or 0 until k = m"
-    )
-    residual: str | None = _option(
-        None,
-        _choice("function", "fixed_point"),
-        "What monitors and tolerances see: the 2-norm of F, or w in the chosen norm",
-        shown="function; fixed_point if the preconditioner is on the left",
-    )
-    norm: str = _option(
-        "euclidean",
-        _choice("euclidean", "mass", "h1", "h1_seminorm"),
-        "Norm of the minimisation. All but the first need Firedrake",
-    )
-    fields: tuple[int, ...] | None = _option(
-        None, _FIELDS, "The fields that enter the norm", shown="all"
-    )
-    weights: tuple[float, ...] | None = _option(
-        None, _WEIGHTS, "Multiply each field by this before taking the norm", shown="all 1"
-    )
-    monitor: str | None = _option(
-        None,
-        Kind("nothing, or an ASCII viewer such as :steps.txt", str),
-        "Print a line per step",
-        shown="off",
-    )
-    csv: str | None = _option(
-        None, Kind("a file name", _path), "Save the history of every solve", shown="off"
-    )
-    safeguards: bool = _option(
-        True, _FLAG, "false turns off the safeguards that are on by default: the paper's algorithm"
-    )
-    condition_limit: float = _option(
-        1e12, _FACTOR, "Drop the oldest columns while the condition number is larger", plain=0.0
-    )
-    filter_angle: float = _option(
-        0.0, _FRACTION, "Drop a column if the sine of its angle to the newer ones is smaller"
-    )
-    filter_length: float = _option(
-        0.0, _FACTOR, "Drop a column that is this many times longer or shorter than the newest"
-    )
-    tikhonov: float = _option(
-        0.0,
-        _real("a number, 0 or more", lambda value: value >= 0),
-        "Add this times the squared coefficients to the squared gain",
-    )
-    alpha_bound: float = _option(0.0, _FACTOR, "Bound on the 2-norm of alpha")
-    max_growth: float = _option(
-        1e4,
-        _FACTOR,
-        "Reject an accelerated step that multiplies the residual by more, and restart",
-        plain=0.0,
-    )
-    stall: int = _option(
-        50, _integer(0), "Restart if this many steps do not halve w; 0 is never", plain=0
-    )
-    max_backtracks: int = _option(
-        10, _integer(0), "Halve a step this often at most when g or F fails", plain=0
-    )
-    max_retreats: int = _option(
-        10,
-        _integer(0),
-        "Return to the best iterate, with a quarter of the damping, this often at most if the "
-        "residual runs away",
-        plain=0,
-    )
-    respect_line_search: bool = _option(
-        True,
-        _FLAG,
-        "Take plain steps while the line search of a newtonls preconditioner cuts its own short",
-        plain=False,
-    )
-    restart: int = _option(0, _integer(0), "Clear the history after this many steps; 0 is never")
-    delay: int = _option(0, _integer(0), "Take this many plain steps first")
-    period: int = _option(1, _integer(1), "Accelerate once in this many steps")
-    theta_max: float = _option(
-        1.0,
-        _real("a number from 0 to 1", lambda value: 0 <= value <= 1),
-        "Take the plain step when theta is larger",
-    )
-    adaptive_depth: float = _option(
-        0.0, _FRACTION, "Forget an iterate once the residual is below this fraction of its own"
-    )
-    keep_history: bool = _option(False, _FLAG, "Start each solve with the last one's history")
-    reuse: bool = _option(False, _FLAG, "Keep a matrix and its factorisation until it is stale")
-    refresh_cost: float = _option(
-        10.0, _POSITIVE, "For reuse: what a new matrix costs, in steps with an old one"
-    )
-    handover: float = _option(
-        0.0, _FRACTION, "Move to Newton once w has fallen to this fraction of its first value"
-    )
-    max_memory: float | None = _option(
-        None,
-        _POSITIVE,
-        "Refuse a history of more GiB than this on a rank",
-        shown="the machine's memory, shared among its ranks",
-    )
-
-
 class Option(NamedTuple):
     """An option as the user meets it."""
 
@@ -216,20 +99,120 @@ def show(value: object) -> str:
     return f"{value:g}" if isinstance(value, float) and float(f"{value:g}") == value else str(value)
 
 
-OPTIONS = {
-    item.name: Option(
-        item.name,
-        item.metadata["shown"] or show(item.default),
-        item.metadata["kind"],
-        item.metadata["meaning"],
-    )
-    for item in fields(Settings)
-}
-_PLAIN = {
-    item.name: item.metadata["plain"]
-    for item in fields(Settings)
-    if item.metadata["plain"] is not None
-}
+def _option(name: str, kind: Kind, meaning: str, *, shown: str = "") -> tuple[str, Option]:
+    return name, Option(name, shown or show(getattr(Settings, name)), kind, meaning)
+
+
+OPTIONS = dict(
+    [
+        _option("m", _integer(0), "Depth. 0 is the plain damped iteration"),
+        _option("beta", _POSITIVE, "Constant damping. Above 1 is outside the theory"),
+        _option(
+            "damping",
+            _choice(*RULES),
+            "Rule for beta. adaptive is 1 - theta/2; secant fits it, between beta/2 and beta",
+        ),
+        _option("damp_first_step", _FLAG, "The paper's algorithm is false"),
+        _option("start", _choice("growing", "full_window"), "Depth min(k, m), or 0 until k = m"),
+        _option(
+            "residual",
+            _choice("function", "fixed_point"),
+            "What monitors and tolerances see: the 2-norm of F, or w in the chosen norm",
+            shown="function; fixed_point if the preconditioner is on the left",
+        ),
+        _option(
+            "norm",
+            _choice("euclidean", "mass", "h1", "h1_seminorm"),
+            "Norm of the minimisation. All but the first need Firedrake",
+        ),
+        _option("fields", _FIELDS, "The fields that enter the norm", shown="all"),
+        _option(
+            "weights", _WEIGHTS, "Multiply each field by this before taking the norm", shown="all 1"
+        ),
+        _option(
+            "monitor",
+            Kind("nothing, or an ASCII viewer such as :steps.txt", str),
+            "Print a line per step",
+            shown="off",
+        ),
+        _option("csv", Kind("a file name", _path), "Save the history of every solve", shown="off"),
+        _option(
+            "safeguards",
+            _FLAG,
+            "false turns off the safeguards that are on by default: the paper's algorithm",
+        ),
+        _option(
+            "condition_limit",
+            _FACTOR,
+            "Drop the oldest columns while the condition number is larger",
+        ),
+        _option(
+            "filter_angle",
+            _FRACTION,
+            "Drop a column if the sine of its angle to the newer ones is smaller",
+        ),
+        _option(
+            "filter_length",
+            _FACTOR,
+            "Drop a column that is this many times longer or shorter than the newest",
+        ),
+        _option(
+            "tikhonov",
+            _real("a number, 0 or more", lambda value: value >= 0),
+            "Add this times the squared coefficients to the squared gain",
+        ),
+        _option("alpha_bound", _FACTOR, "Bound on the 2-norm of alpha"),
+        _option(
+            "max_growth",
+            _FACTOR,
+            "Reject an accelerated step that multiplies the residual by more, and restart",
+        ),
+        _option("stall", _integer(0), "Restart if this many steps do not halve w; 0 is never"),
+        _option("max_backtracks", _integer(0), "Halve a step this often at most when g or F fails"),
+        _option(
+            "max_retreats",
+            _integer(0),
+            "Return to the best iterate, with a quarter of the damping, this often at most if the "
+            "residual runs away",
+        ),
+        _option(
+            "respect_line_search",
+            _FLAG,
+            "Take plain steps while the line search of a newtonls preconditioner cuts its own short",
+        ),
+        _option("restart", _integer(0), "Clear the history after this many steps; 0 is never"),
+        _option("delay", _integer(0), "Take this many plain steps first"),
+        _option("period", _integer(1), "Accelerate once in this many steps"),
+        _option(
+            "theta_max",
+            _real("a number from 0 to 1", lambda value: 0 <= value <= 1),
+            "Take the plain step when theta is larger",
+        ),
+        _option(
+            "adaptive_depth",
+            _FRACTION,
+            "Forget an iterate once the residual is below this fraction of its own",
+        ),
+        _option("keep_history", _FLAG, "Start each solve with the last one's history"),
+        _option("reuse", _FLAG, "Keep a matrix and its factorisation until it is stale"),
+        _option(
+            "refresh_cost",
+            _POSITIVE,
+            "For reuse: what a new matrix costs, in steps with an old one",
+        ),
+        _option(
+            "handover",
+            _FRACTION,
+            "Move to Newton once w has fallen to this fraction of its first value",
+        ),
+        _option(
+            "max_memory",
+            _POSITIVE,
+            "Refuse a history of more GiB than this on a rank",
+            shown="the machine's memory, shared among its ranks",
+        ),
+    ]
+)
 
 
 def flag(name: str, prefix: str | None) -> str:
@@ -248,4 +231,4 @@ def parse(name: str, text: str, prefix: str | None) -> Any:
 
 def settings_from(given: Mapping[str, Any]) -> Settings:
     """Fill in the defaults around the values that the user gave."""
-    return Settings(**{**({} if given.get("safeguards", True) else _PLAIN), **given})
+    return Settings(**{**({} if given.get("safeguards", True) else UNGUARDED), **given})

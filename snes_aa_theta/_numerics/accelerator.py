@@ -7,17 +7,15 @@ from collections import deque
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from numbers import Integral, Real
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from .damping import RULES, Situation
 from .depth import LIMITS
 from .history import History, Window
 from .least_squares import PLAIN, Mix, minimise
 from .record import Step
+from .settings import Settings
 from .space import Array
-
-if TYPE_CHECKING:
-    from .._options import Settings
 
 StepCallback = Callable[[Step], Mapping[str, Any] | None]
 
@@ -41,12 +39,12 @@ class Accelerator:
         self._kappas: deque[float] = deque(maxlen=KAPPA_STEPS)
         self._last: Step | None = None  # None if the residual now is not of that step's making
 
-    def measure(self, residual: Array, sign: float) -> float:
-        """Take w = sign * residual at the current iterate. Return its norm, or NaN."""
-        self.residual_norm = self.history.measure(residual, sign)
+    def measure(self, residual: Array) -> float:
+        """Take residual = −w at the current iterate. Return its norm, or NaN."""
+        self.residual_norm = self.history.measure(residual)
         return self.residual_norm
 
-    def step(self, x: Array, residual: Array, sign: float, *, undamped: bool = False) -> None:
+    def step(self, x: Array, residual: Array, *, undamped: bool = False) -> None:
         """Overwrite x_k with x_{k+1}, given the residual that was last measured."""
         self._restart_if_stalled()
         window = self.history.window()
@@ -57,7 +55,7 @@ class Accelerator:
         step = self._record(mix, beta, events)
         if self.callback is not None:
             mix, step = self._overrule(self.callback(step), window, mix, events) or (mix, step)
-        self.history.advance(x, residual, sign, mix.gamma, step.beta)
+        self.history.advance(x, residual, mix.gamma, step.beta)
         self.steps.append(step)
         self._events.clear()
         self._last = step
@@ -151,9 +149,9 @@ class Accelerator:
         self._kappas.clear()
         self._target = math.inf
 
-    def shorten(self, x: Array, fraction: float) -> None:
-        """Cut the last step short, and distrust the history that led to it."""
-        self.history.shorten(x, fraction)
+    def halve(self, x: Array) -> None:
+        """Halve the last step, and distrust the history that led to it."""
+        self.history.halve(x)
         self._restart(age=1)
 
     def reject(self, x: Array) -> None:

@@ -95,16 +95,16 @@ class Basis:
         self._set(np.arange(count), np.ones(count), identity, doubt)
         return wanted
 
-    def add(self, vector: Array, sign: float) -> Addition | None:
-        """Express ``sign * vector`` in the basis, which may grow. None if it is not finite."""
+    def add(self, vector: Array) -> Addition | None:
+        """Express ``-vector`` in the basis, which may grow. None if it is not finite."""
         slot = min(set(range(len(self._slots) + 1)) - set(self._slots.tolist()))
         row = self._rows[slot]
-        dots, square = self._load(slot, vector, sign)
+        dots, square = self._load(slot, vector)
         if not self.space.eps**2 < square < self.space.eps**-2:
             size = self.space.norm(vector)
             if math.isfinite(size) and size > 0:
                 self._scale = self._scale_for(size)
-                dots, square = self._load(slot, vector, sign)
+                dots, square = self._load(slot, vector)
             if not math.isfinite(size + square):
                 row[:] = 0  # later passes run over free rows too
                 return None
@@ -161,8 +161,8 @@ class Basis:
         gram[count, count] = doubt[count, count] = 1
         self._set(np.append(self._slots, slot), np.append(self._lengths, length), gram, doubt)
 
-    def _load(self, slot: int, vector: Array, sign: float) -> tuple[Array, float]:
-        factor = sign * self._scale
+    def _load(self, slot: int, vector: Array) -> tuple[Array, float]:
+        factor = -self._scale
         return self._pass(slot, lambda block, out: np.multiply(vector[block], factor, out=out))
 
     def _subtract(self, slot: int, coefficients: Array) -> tuple[Array, float]:

@@ -3,14 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from .history import Window
-
-if TYPE_CHECKING:
-    from .._options import Settings
+from .settings import Settings
 
 
 def delay(settings: Settings, iteration: int, window: Window) -> int:

@@ -6,15 +6,13 @@ Each takes the chosen columns, newest first, and returns those that it keeps.
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from .basis import NOISE
+from .settings import Settings
 from .space import Array
-
-if TYPE_CHECKING:
-    from .._options import Settings
 
 
 def triangular_factor(matrix: Array) -> Array:

@@ -82,14 +82,14 @@ class History:
             self._accepted_norm = None
             self._known[:, [0, -1]] = 0
 
-    def measure(self, residual: Array, sign: float) -> float:
-        """Take ``sign * residual`` as the new w and return its norm, or NaN."""
+    def measure(self, residual: Array) -> float:
+        """Take ``residual``, which is x − g(x) = −w, and return its norm, or NaN."""
         if self._accepted_norm is not None:
             self.truncate(max(self.depth - 1, 0))
         if not self.depth:
             self._known[:, 0] = 0
         self._known = self._basis.retain(self._known)
-        self._new = self._basis.add(residual, sign)
+        self._new = self._basis.add(residual)
         if self._new is None:
             return math.nan
         if len(self._new.coefficients) > len(self._known):
@@ -119,7 +119,7 @@ class History:
             columns[:, 0], columns[:, 1:-1], sizes / unit, columns[:, -1] if known else None
         )
 
-    def advance(self, x: Array, residual: Array, sign: float, gamma: Array, beta: float) -> None:
+    def advance(self, x: Array, residual: Array, gamma: Array, beta: float) -> None:
         """Accept the residual last measured, and overwrite ``x`` with the next iterate.
 
         The norms of the new ``x`` and of the step ride on the space's next reduction.
@@ -141,7 +141,7 @@ class History:
                 terms.append(self._basis.expansion((beta - self.beta) * mixed))
                 if self._unseen is not None:
                     terms += self._ring_terms(self._unseen, (self.beta - beta) * weights)
-        self._sweep(x, residual, -sign * self.beta, completed, terms)
+        self._sweep(x, residual, self.beta, completed, terms)
 
         prediction = mixed if self.keep_prediction else np.zeros_like(mixed)
         self._known = np.column_stack([self._new.coefficients, differences, prediction])
@@ -197,9 +197,9 @@ class History:
             step_norm = math.hypot(step_norm, local_norm(step))
         self.space.defer(x_norm, step_norm)
 
-    def shorten(self, x: Array, fraction: float) -> None:
-        """Cut the last step to a fraction of its length."""
-        self._retake(x, fraction * (x - self.previous))
+    def halve(self, x: Array) -> None:
+        """Cut the last step to half its length."""
+        self._retake(x, 0.5 * (x - self.previous))
 
     def retake_plain(self, x: Array, beta: float) -> None:
         """Replace the last step by the plain one, x + βw."""

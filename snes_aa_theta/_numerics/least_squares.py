@@ -5,16 +5,14 @@ Minimising ‖Σ α_j w_j‖ with Σ α_j = 1 is minimising ‖w − Σ γ_j Δw
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from .filters import FILTERS, Columns, factorise, triangular_factor
 from .history import Window
+from .settings import Settings
 from .space import Array
-
-if TYPE_CHECKING:
-    from .._options import Settings
 
 
 class Mix(NamedTuple):

@@ -3,12 +3,9 @@
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING
 
 from .record import Step
-
-if TYPE_CHECKING:
-    from .._options import Settings
+from .settings import Settings
 
 # A residual this many times its least with a matrix shows that x has left that matrix behind.
 # The same growth after a hand-over shows that Newton was not safe, unless the matrix was old:

@@ -102,7 +102,7 @@ class Iteration:
         accelerator, before = self.accelerator, self.norm
         self.best.before_step()
         with self._moving() as x, entries(self.g.residual, readonly=True) as residual, _STEP:
-            accelerator.step(x, residual, -1.0, undamped=self.g.is_newton)
+            accelerator.step(x, residual, undamped=self.g.is_newton)
         self.g.after_step(accelerator.steps[-1])
         failure = self._evaluate_or_recover()
         return failure or self._limit_growth(before) or self._stop_runaway()
@@ -151,7 +151,7 @@ class Iteration:
                 break
             accelerator.note("backtrack", on_last_step=self._reported < len(accelerator.steps))
             with self._moving() as x:
-                accelerator.shorten(x, 0.5)
+                accelerator.halve(x)
             failure = self._evaluate(need_w)
         return failure
 
@@ -186,7 +186,7 @@ class Iteration:
             if failure:
                 residual[:] = np.nan  # the reduction below tells the other ranks
             with _MEASURE:
-                norm = self.accelerator.measure(residual, -1.0)
+                norm = self.accelerator.measure(residual)
         if self.watch_w:
             self.norm = norm
             if not self.function.is_current:

@@ -1,0 +1,52 @@
+"""What the method can be told, with its defaults. ``_options.py`` says what each one means."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Settings:
+    m: int = 10
+    beta: float = 1.0
+    damping: str = "constant"
+    damp_first_step: bool = True
+    start: str = "growing"
+    residual: str | None = None
+    norm: str = "euclidean"
+    fields: tuple[int, ...] | None = None
+    weights: tuple[float, ...] | None = None
+    monitor: str | None = None
+    csv: str | None = None
+    safeguards: bool = True
+    condition_limit: float = 1e12
+    filter_angle: float = 0.0
+    filter_length: float = 0.0
+    tikhonov: float = 0.0
+    alpha_bound: float = 0.0
+    max_growth: float = 1e4
+    stall: int = 50
+    max_backtracks: int = 10
+    max_retreats: int = 10
+    respect_line_search: bool = True
+    restart: int = 0
+    delay: int = 0
+    period: int = 1
+    theta_max: float = 1.0
+    adaptive_depth: float = 0.0
+    keep_history: bool = False
+    reuse: bool = False
+    refresh_cost: float = 10.0
+    handover: float = 0.0
+    max_memory: float | None = None
+
+
+# The defaults that differ when the safeguards are off: the paper's algorithm.
+UNGUARDED = {
+    "condition_limit": 0.0,
+    "max_growth": 0.0,
+    "stall": 0,
+    "max_backtracks": 0,
+    "max_retreats": 0,
+    "respect_line_search": False,
+}
