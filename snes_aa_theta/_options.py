@@ -178,7 +178,7 @@ OPTIONS = dict(
         _option(
             "respect_line_search",
             _FLAG,
-            "Take plain steps while the line search of a newtonls preconditioner cuts its own short",
+            "Take plain steps while a newtonls preconditioner's line search cuts its own short",
         ),
         _option("restart", _integer(0), "Clear the history after this many steps; 0 is never"),
         _option("delay", _integer(0), "Take this many plain steps first"),
