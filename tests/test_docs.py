@@ -30,7 +30,8 @@ def test_python_examples(page, tmp_path):
 
 @pages_with("sh")
 def test_shell_examples(page, tmp_path):
-    (tmp_path / "demos").symlink_to(ROOT / "demos")
+    for folder in ("demos", "examples"):
+        (tmp_path / folder).symlink_to(ROOT / folder)
     assert run("bash", "-ec", "\n".join(blocks(page, "sh")), cwd=tmp_path).stdout
 
 

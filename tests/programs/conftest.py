@@ -11,4 +11,4 @@ def loader():
 
 @pytest.fixture(scope="session")
 def bratu(tmp_path_factory):
-    return compile_program(ROOT / "demos/bratu.c", tmp_path_factory.mktemp("c") / "bratu")
+    return compile_program(ROOT / "examples/bratu.c", tmp_path_factory.mktemp("c") / "bratu")

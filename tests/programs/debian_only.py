@@ -13,7 +13,7 @@ from .building import compile_program, without_checkout
 
 
 def test_fortran_program(loader, tmp_path):
-    program = compile_program(ROOT / "demos/cosines.F90", tmp_path / "cosines", "FC")
+    program = compile_program(ROOT / "examples/cosines.F90", tmp_path / "cosines", "FC")
     reports = set()
     for ranks in (1, 3):
         command = [program, *loader, "-snes_type", "aa_theta"]
