@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .space import Array, Space
+from .space import Array, Rows, Space
 
 # The relative error allowed in a squared norm, in units of rounding.
 ERROR_GROWTH = 1e8
@@ -34,10 +34,22 @@ class Basis:
 
     def __init__(self, space: Space, capacity: int) -> None:
         self.space = space
-        self._rows = space.empty(capacity)
+        self._store = Rows(space, capacity)
+        self._capacity = capacity
+        # M times the vector last added, up to a positive factor.
+        self.image = None if space.multiply is None else space.empty()
         self._image = None if space.multiply is None else space.empty()
         self._error_growth = min(ERROR_GROWTH, space.eps**-0.5)
         self.clear()
+
+    @property
+    def _rows(self) -> Array:
+        return self._store.array[: self._capacity]
+
+    def resize(self, capacity: int) -> None:
+        """Change the capacity. Only an empty basis can shrink."""
+        self._store.reserve(capacity)
+        self._capacity = capacity
 
     def clear(self) -> None:
         self._scale = 1.0  # a power of two that keeps squares of the next vector in range
@@ -163,27 +175,33 @@ class Basis:
 
     def _load(self, slot: int, vector: Array) -> tuple[Array, float]:
         factor = -self._scale
-        return self._pass(slot, lambda block, out: np.multiply(vector[block], factor, out=out))
+        return self._pass(
+            slot, lambda block, out: np.multiply(vector[block], factor, out=out), self.image
+        )
 
     def _subtract(self, slot: int, coefficients: Array) -> tuple[Array, float]:
         weights, rows = self.expansion(coefficients)
         return self._pass(
-            slot, lambda block, out: np.subtract(out, weights @ rows[:, block], out=out)
+            slot,
+            lambda block, out: np.subtract(out, weights @ rows[:, block], out=out),
+            self._image,
         )
 
-    def _pass(self, slot: int, fill: Callable[[slice, Array], object]) -> tuple[Array, float]:
+    def _pass(
+        self, slot: int, fill: Callable[[slice, Array], object], image: Array | None
+    ) -> tuple[Array, float]:
         """Write the row in ``slot``; return its products with the basis and with itself."""
         rows = self._rows[: self._slots.max(initial=slot) + 1]
         row = rows[slot]
         dots = np.zeros(len(rows), self.space.dtype)
-        if self.space.multiply is None or self._image is None:
+        if self.space.multiply is None or image is None:
             for block in self.space.blocks:
                 fill(block, row[block])
                 dots += rows[:, block] @ row[block].conj()
         else:
             for block in self.space.blocks:
                 fill(block, row[block])
-            self.space.multiply(row, self._image)
-            dots += rows @ self._image.conj()
+            self.space.multiply(row, image)
+            dots += rows @ image.conj()
         dots = self.space.sum(dots).conj()
         return dots[self._slots] / self._lengths, float(dots[slot].real)

@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .basis import Addition, Basis
-from .space import BLOCK, Array, Space, local_norm
+from .space import BLOCK, Array, Rows, Space, local_cosine, local_norm
 
 # Rows of the basis beyond those that the window needs. They put off its rebuilding.
 SPARE_ROWS = 4
@@ -42,7 +42,7 @@ class History:
     ``measure`` looks at a new residual and ``advance`` accepts it, so a bad point leaves no trace.
     """
 
-    def __init__(self, space: Space, depth: int, beta: float, keep_prediction: bool) -> None:
+    def __init__(self, space: Space, depth: int, beta: float, keep_prediction: bool = True) -> None:
         self.space = space
         self.depth = depth
         self.beta = beta
@@ -50,13 +50,40 @@ class History:
         self.previous = space.empty()  # the iterate that the last step started from
         self._basis = Basis(space, depth + 1 + SPARE_ROWS)
         # A ring. Row `_head` holds −β₀w until the next residual completes it to a Δy.
-        self._steps = space.empty(depth + 1)
+        self._store = Rows(space, depth + 1)
         self.trusted = False  # whether the next solve may start from it
         self.clear()
 
-    def clear(self) -> None:
-        """Return to the state of a new history, keeping the memory."""
+    @property
+    def _steps(self) -> Array:
+        return self._store.array[: self.depth + 1]
+
+    def _resize(self, depth: int) -> None:
+        self._store.reserve(depth + 1)
+        self._basis.resize(depth + 1 + SPARE_ROWS)
+        self.depth = depth
+
+    def grow(self, depth: int) -> None:
+        """Raise the depth, keeping the differences. Only now is the memory for it taken."""
+        before, added = self.depth, depth - self.depth
+        if added <= 0:
+            return
+        self._resize(depth)
+        # The gap opens just after the head, between the newest row and the oldest.
+        for row in range(before, self._head, -1):
+            self._steps[row + added] = self._steps[row]
+        if self._unseen is not None:
+            self._unseen = np.insert(self._unseen, [self._head + 1] * added, 0, axis=0)
+        if not before:  # the last residual was not kept
+            self.detach()
+        self._window = None
+
+    def clear(self, depth: int | None = None) -> None:
+        """Return to the state of a new history, of this depth if given, keeping the memory."""
         self._basis.clear()
+        if depth is not None:
+            self._resize(depth)
+        self._window: Window | None = None
         self._head = 0
         # A like ring for the parts of Δw that the basis lacks. Only a singular M can need it.
         self._unseen: Array | None = None
@@ -73,13 +100,13 @@ class History:
     def truncate(self, count: int) -> None:
         """Keep the newest ``count`` complete differences."""
         if len(self._sizes) > count:
-            self._sizes = self._sizes[:count]
+            self._sizes, self._window = self._sizes[:count], None
             self._known = np.hstack([self._known[:, : count + 1], self._known[:, -1:]])
 
     def detach(self) -> None:
         """Form no difference between the accepted residual and the next: the map has changed."""
         if self._accepted_norm is not None:
-            self._accepted_norm = None
+            self._accepted_norm = self._window = None
             self._known[:, [0, -1]] = 0
 
     def measure(self, residual: Array) -> float:
@@ -89,7 +116,7 @@ class History:
         if not self.depth:
             self._known[:, 0] = 0
         self._known = self._basis.retain(self._known)
-        self._new = self._basis.add(residual)
+        self._new, self._window = self._basis.add(residual), None
         if self._new is None:
             return math.nan
         if len(self._new.coefficients) > len(self._known):
@@ -108,7 +135,12 @@ class History:
         return differences, np.concatenate([[size], self._sizes])
 
     def window(self) -> Window:
-        """Return the small problem for the residual last measured."""
+        """Return the small problem for the residual last measured. Repeats are free."""
+        if self._window is None:
+            self._window = self._make_window()
+        return self._window
+
+    def _make_window(self) -> Window:
         assert self._new is not None
         differences, sizes = self._differences()
         unit = self._new.norm or 1.0
@@ -119,10 +151,13 @@ class History:
             columns[:, 0], columns[:, 1:-1], sizes / unit, columns[:, -1] if known else None
         )
 
-    def advance(self, x: Array, residual: Array, gamma: Array, beta: float) -> None:
+    def advance(
+        self, x: Array, residual: Array, gamma: Array, beta: float, check: bool = False
+    ) -> float | None:
         """Accept the residual last measured, and overwrite ``x`` with the next iterate.
 
-        The norms of the new ``x`` and of the step ride on the space's next reduction.
+        The norms of the new ``x`` and of the step ride on the space's next reduction. With
+        ``check``, make it now, and return Re⟨s, w⟩ / (‖s‖₂‖Mw‖₂) for the step s.
         """
         assert self._new is not None
         differences, self._sizes = self._differences()
@@ -141,11 +176,12 @@ class History:
                 terms.append(self._basis.expansion((beta - self.beta) * mixed))
                 if self._unseen is not None:
                     terms += self._ring_terms(self._unseen, (self.beta - beta) * weights)
-        self._sweep(x, residual, self.beta, completed, terms)
+        cosine = self._sweep(x, residual, completed, terms, check)
 
         prediction = mixed if self.keep_prediction else np.zeros_like(mixed)
         self._known = np.column_stack([self._new.coefficients, differences, prediction])
         self._accepted_norm, self._new = self._new.norm, None
+        return cosine
 
     def _record_unseen(self, completed: int | None) -> None:
         assert self._new is not None
@@ -171,18 +207,19 @@ class History:
         self,
         x: Array,
         residual: Array,
-        factor: float,
         completed: int | None,
         terms: list[tuple[Array, Array]],
-    ) -> None:
+        check: bool,
+    ) -> float | None:
         """Complete the last difference, start the next, and add the terms to ``x``, in one pass."""
         head = self._steps[self._head]
         scratch = np.empty(min(BLOCK, len(x)), x.dtype)
         x_norm = step_norm = 0.0
+        image, parts = self._basis.image, []
         for block in self.space.blocks:
             here, before = x[block], self.previous[block]
             step = scratch[: len(here)]
-            np.multiply(residual[block], factor, out=head[block])
+            np.multiply(residual[block], self.beta, out=head[block])
             if completed is not None:
                 difference = self._steps[completed, block]
                 difference -= head[block]
@@ -194,8 +231,16 @@ class History:
                 step += weights @ rows[:, block]
             here += step
             x_norm = math.hypot(x_norm, local_norm(here))
-            step_norm = math.hypot(step_norm, local_norm(step))
+            length = local_norm(step)
+            step_norm = math.hypot(step_norm, length)
+            if check:
+                other = residual[block] if image is None else image[block]
+                size = local_norm(other)
+                parts.append((local_cosine(step, other, length, size), length, size))
         self.space.defer(x_norm, step_norm)
+        if not check:
+            return None
+        return self.space.cosine(parts) * (-1 if image is None else 1)
 
     def halve(self, x: Array) -> None:
         """Cut the last step to half its length."""

@@ -34,6 +34,31 @@ def local_norm(vector: Array) -> float:
     return largest * math.sqrt(scaled @ scaled)
 
 
+def local_cosine(a: Array, b: Array, a_norm: float, b_norm: float) -> float:
+    """Return Re(aᴴb) over the given 2-norms, whatever their scale."""
+    if not (a_norm and b_norm):
+        return 0.0
+    if a.dtype.char in "dD" and _SMALL < a_norm * b_norm < _LARGE:
+        return float(np.vdot(a, b).real) / (a_norm * b_norm)
+    return float(np.vdot(a / a_norm, b / b_norm).real)
+
+
+class Rows:
+    """Long vectors in one block of memory, which can grow."""
+
+    def __init__(self, space: Space, count: int) -> None:
+        self.array = space.empty(count)
+
+    def reserve(self, count: int) -> None:
+        """Make room for ``count`` rows, keeping those that there are."""
+        present, size = self.array.shape
+        if count > present:
+            try:
+                self.array.resize(count, size)  # remaps the pages, so there is no second copy
+            except ValueError:  # a view is alive, as in a debugger
+                self.array = np.pad(self.array, ((0, count - present), (0, 0)))
+
+
 def _to_bins(norm: float) -> tuple[float, float, float]:
     """Square a norm into one of three scaled bins, which ranks can add without overflow."""
     if norm < _SMALL:
@@ -92,6 +117,22 @@ class Space:
     def norm(self, vector: Array) -> float:
         """Return the Euclidean norm, in one reduction."""
         return _from_bins(*self.sum(_to_bins(local_norm(vector))))
+
+    def cosine(self, parts: list[tuple[float, float, float]]) -> float:
+        """Return the cosine of two vectors, from the cosine and two norms of each local part.
+
+        This takes one reduction, which also carries the deferred norms.
+        """
+        cosines, a, b = zip(*parts) if parts else ((), (), ())
+        a_norm, b_norm = math.hypot(*a), math.hypot(*b)
+        local = sum(c * (p / a_norm) * (q / b_norm) for c, p, q in zip(cosines, a, b) if c)
+        # The product travels as the squares of its positive and negative parts' roots.
+        root = math.sqrt(abs(local) * a_norm) * math.sqrt(b_norm)
+        norms = (root * (local > 0), root * (local < 0), a_norm, b_norm)
+        bins = self.sum([value for norm in norms for value in _to_bins(norm)]).tolist()
+        plus, minus, a_norm, b_norm = (_from_bins(*bins[i : i + 3]) for i in range(0, 12, 3))
+        unit = math.sqrt(a_norm) * math.sqrt(b_norm)
+        return (plus - minus) / unit * ((plus + minus) / unit) if unit else 0.0
 
     def check_rounding(self, vector: Array, square: float) -> None:
         """Refuse M unless rounding explains ``square``, a negative value of vᴴMv."""

@@ -1,0 +1,120 @@
+"""The history on its own, against the vectors that it was given."""
+
+import numpy as np
+import pytest
+from mpi4py import MPI
+from numpy.testing import assert_allclose
+
+from snes_aa_theta._numerics import space
+from snes_aa_theta._numerics.history import History
+
+SIZE = 40
+METRICS = {
+    "euclidean": None,
+    "definite": np.linspace(1, 3, SIZE),
+    "singular": np.repeat([2.0, 0], [3, SIZE - 3]),
+}
+
+
+class Mirror:
+    """Feeds a history with random vectors, and checks each answer by the dense formula."""
+
+    def __init__(self, depth, metric="euclidean", dtype=float, scale=1.0, spread=1.0):
+        weights = METRICS[metric]
+        multiply = None if weights is None else lambda v, out: np.multiply(v, weights, out=out)
+        self.metric = np.ones(SIZE) if weights is None else weights
+        self.history = History(space.Space(MPI.COMM_SELF, SIZE, dtype, multiply), depth, 0.7)
+        self.random, self.dtype = np.random.default_rng(depth), np.dtype(dtype)
+        self.scale, self.spread = scale, spread
+        self.tolerance = 1e-3 if self.dtype.char == "f" else 1e-9
+        self.common, self.x = self.draw(SIZE), self.draw(SIZE) * scale
+        self.xs, self.ws, self.count, self.mixed = [], [], 0, None
+
+    def draw(self, size):
+        real, imaginary = self.random.standard_normal((2, size))
+        return (real + 1j * imaginary if self.dtype.kind == "c" else real).astype(self.dtype)
+
+    def step(self, beta=0.7, between=lambda: None):
+        history, close = self.history, {"rtol": 0, "atol": self.tolerance}
+        w = self.common + self.spread * self.draw(SIZE)
+        self.count = min(self.count + bool(self.xs), history.depth)
+        self.xs.insert(0, self.x / self.scale)
+        self.ws.insert(0, w)
+        norm = np.sqrt(self.metric @ abs(w) ** 2)
+        assert history.measure(-w * self.scale) / self.scale == pytest.approx(norm, self.tolerance)
+        between()
+
+        dx, dw = (-np.diff(v[: self.count + 1], axis=0).T for v in (self.xs, self.ws))
+        window = history.window()
+        assert history.window() is window
+        found, wanted = [window.residual, window.differences], [w, dw]
+        if self.count and self.mixed is not None:
+            found, wanted = [*found, window.predicted], [*wanted, self.mixed]
+        found, wanted = np.column_stack(found), np.column_stack(wanted) / norm
+        assert_allclose(found.conj().T @ found, wanted.conj().T * self.metric @ wanted, **close)
+
+        gamma = self.draw(self.count) / (1 + self.count)
+        self.mixed = w - dw @ gamma
+        step, image = beta * self.mixed - dx @ gamma, self.metric * w
+        cosine = history.advance(self.x, -w * self.scale, gamma, beta, check=True)
+        assert_allclose(self.x / self.scale, self.xs[0] + step, **close)
+        expected = np.vdot(step, image).real / np.linalg.norm(step) / np.linalg.norm(image)
+        assert_allclose(cosine, expected, **close)
+        norms = np.linalg.norm([self.x / self.scale, step], axis=1)
+        assert_allclose(np.divide(history.space.deferred, self.scale), norms, self.tolerance)
+
+
+@pytest.fixture(autouse=True)
+def several_blocks(monkeypatch):
+    monkeypatch.setattr(space, "BLOCK", 16)
+    with np.errstate(all="ignore"):
+        yield
+
+
+@pytest.mark.parametrize("metric", METRICS)
+@pytest.mark.parametrize("spread", [1, 1e-6])
+@pytest.mark.parametrize(
+    ("dtype", "scale"), [(float, 1), (float, 1e-300), (float, 1e300), (complex, 1), ("f", 1e30)]
+)
+def test_windows_steps_and_cosines(metric, spread, dtype, scale):
+    mirror = Mirror(4, metric, dtype, scale, spread)
+    for k in range(20):
+        mirror.step(beta=0.7 if k % 3 else 0.4)
+
+
+@pytest.mark.parametrize("metric", METRICS)
+@pytest.mark.parametrize("steps_before", [0, 2, 5, 7])
+@pytest.mark.parametrize("after_measure", [False, True])
+def test_growing_keeps_the_differences(metric, steps_before, after_measure):
+    mirror = Mirror(3, metric)
+    for _ in range(steps_before):
+        mirror.step()
+    if after_measure:
+        mirror.step(between=lambda: mirror.history.grow(8))
+    else:
+        mirror.history.grow(8)
+    for _ in range(12):
+        mirror.step(beta=0.5)
+    assert len(mirror.history) == 8
+
+    mirror.history.clear(2)
+    mirror.xs, mirror.ws, mirror.count = [], [], 0
+    for _ in range(9):
+        mirror.step()
+    assert len(mirror.history) == 2
+
+
+def test_differences_join_the_points_that_were_measured():
+    mirror = Mirror(3)
+    history, x = mirror.history, mirror.x
+    for _ in range(3):
+        mirror.step()
+        history.retake_plain(x, 0.3)
+        assert_allclose(x, mirror.xs[0] + 0.3 * mirror.ws[0])
+        mirror.mixed = None
+        mirror.step()
+        history.halve(x)
+        assert np.isnan(history.measure(np.full(SIZE, np.inf)))
+        mirror.mixed = None
+        mirror.step()
+        np.clip(x, -1, 1, out=x)
