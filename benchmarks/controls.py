@@ -100,7 +100,7 @@ CASES = [
     _option("period", 3, PROBLEMS["logistic regression"]),
     _option("theta_max", 0.9, PROBLEMS["Bratu, Jacobi, λ = 6"]),
     _option(
-        "adaptive_depth", 0.3, Problem("Newton for Broyden tridiagonal", "", _newton, -np.ones(100))
+        "adaptive_depth", 0.3, Problem("Newton for Broyden tridiagonal", _newton, -np.ones(100))
     ),
     Case("a callback: depth 2 until w < 1e-6", "transport Riccati", _shallow_until_close),
     Case("weights 1e-6,1", "two linear fields whose units differ by 1e6", _two_units),

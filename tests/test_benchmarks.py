@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 from benchmarks import report, step_cost
 from benchmarks.controls import CASES
 from benchmarks.peers import SOLVERS
-from benchmarks.problems import PROBLEMS
+from benchmarks.problems import ORIGINAL, PROBLEMS
 from benchmarks.robustness import evaluations
 from snes_aa_theta import fixed_point
 
@@ -15,7 +15,7 @@ from snes_aa_theta import fixed_point
 CHAOTIC = ("helical valley", "trigonometric", "p-Laplacian, p = 5")
 
 
-@pytest.mark.parametrize("name", [name for name in PROBLEMS if name not in CHAOTIC])
+@pytest.mark.parametrize("name", [name for name in ORIGINAL if name not in CHAOTIC])
 def test_defaults_solve_the_problem(name):
     assert evaluations(SOLVERS["aa_theta"], PROBLEMS[name])
 

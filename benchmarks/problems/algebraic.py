@@ -22,7 +22,10 @@ def h_equation(albedo: float, n: int = 200) -> Function:
 
 
 def poisson_mixture(parameters: Array) -> Array:
-    """One EM step for two Poisson laws, on the days with 0 to 9 death notices in The Times."""
+    """One EM step for two Poisson laws, on counts of days with 0 to 9 deaths.
+
+    The data are from Hasselblad (JASA, 1969), as given in the examples of the R package SQUAREM.
+    """
     days = np.array([162, 267, 271, 185, 111, 61, 27, 8, 3, 1])
     deaths = np.arange(10)
     share, means = np.array([parameters[0], 1 - parameters[0]]), parameters[1:, None]
@@ -68,23 +71,20 @@ def richardson(condition: float, n: int = 400) -> Function:
 
 
 def problems() -> Iterator[Problem]:
-    paper = "Evans, Pollock, Rebholz and Xiao (2020)"
-    yield Problem("cosine", "the Dottie number", np.cos, np.ones(1))
-    yield Problem("x² − 2", paper, lambda x: x**2 - 2, np.array([4.0]))
+    yield Problem("cosine", np.cos, np.ones(1))
+    yield Problem("x² − 2", lambda x: x**2 - 2, np.array([4.0]))
     yield Problem(
         "Newton for arctan",
-        "Kelley (1995)",
         lambda x: x - (1 + x**2) * np.arctan(x),
         np.array([3.0]),
     )
-    yield Problem("Toth–Kelley", "Toth and Kelley (2015)", toth_kelley, np.ones(2))
+    yield Problem("Toth–Kelley", toth_kelley, np.ones(2))
     for albedo in (0.99, 1.0):
         name = f"H-equation, ω = {albedo:g}"
-        yield Problem(name, "Chandrasekhar (1960)", h_equation(albedo), np.ones(200))
-    yield Problem("Poisson mixture", "Hasselblad (1969)", poisson_mixture, np.array([0.3, 1, 2.5]))
-    yield Problem("transport Riccati", "Lu (2005)", transport_riccati(1e-4, 0.9999), np.zeros(128))
-    yield Problem("Sinkhorn", "Sinkhorn (1967)", sinkhorn(0.003), np.zeros(100))
-    yield Problem("value iteration", "Bellman (1957)", value_iteration(0.99), np.zeros(100))
-    source = "Zhang, O'Donoghue and Boyd (2020)"
-    yield Problem("logistic regression", source, logistic_regression(), np.zeros(50))
-    yield Problem("Richardson, c = 100", "Richardson (1911)", richardson(100), np.zeros(400))
+        yield Problem(name, h_equation(albedo), np.ones(200))
+    yield Problem("Poisson mixture", poisson_mixture, np.array([0.3, 1, 2.5]))
+    yield Problem("transport Riccati", transport_riccati(1e-4, 0.9999), np.zeros(128))
+    yield Problem("Sinkhorn", sinkhorn(0.003), np.zeros(100))
+    yield Problem("value iteration", value_iteration(0.99), np.zeros(100))
+    yield Problem("logistic regression", logistic_regression(), np.zeros(50))
+    yield Problem("Richardson, c = 100", richardson(100), np.zeros(400))

@@ -61,7 +61,7 @@ def broyden_banded(x: Array) -> Array:
 
 
 def _problem(name: str, function: Function, start: Array) -> Problem:
-    return Problem(name, "Moré, Garbow and Hillstrom (1981)", lambda x: x - function(x), start)
+    return Problem(name, lambda x: x - function(x), start)
 
 
 def problems() -> Iterator[Problem]:

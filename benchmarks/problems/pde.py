@@ -5,34 +5,13 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 import numpy as np
-from scipy.fft import dstn, idstn
-from scipy.linalg import solve_banded
 
+from .grids import diffuse, inverse_laplacian, tridiagonal
 from .problem import Array, Function, Problem
 
 
-def _tridiagonal(lower: Array, diagonal: Array, upper: Array, right: Array) -> Array:
-    bands = np.array([np.append(0, upper), diagonal, np.append(lower, 0)])
-    try:
-        return np.asarray(solve_banded((1, 1), bands, right, check_finite=False))
-    except np.linalg.LinAlgError:
-        return np.full_like(right, np.nan)
-
-
-def _diffuse(coefficient: Array, load: Array) -> Array:
-    """Solve −(a u′)′ = f on (0, 1) with zero ends, given a on the cells and f at inner nodes."""
-    a = coefficient * len(coefficient) ** 2
-    return _tridiagonal(-a[1:-1], a[:-1] + a[1:], -a[1:-1], load)
-
-
-def _inverse_laplacian(right: Array) -> Array:
-    n = len(right)
-    eigenvalues = (2 * (n + 1) * np.sin(np.pi * np.arange(1, n + 1) / (2 * n + 2))) ** 2
-    return np.asarray(idstn(dstn(right, 1) / np.add.outer(eigenvalues, eigenvalues), 1))
-
-
 def bratu_picard(strength: float, n: int = 32) -> Function:
-    return lambda u: _inverse_laplacian(strength * np.exp(u.reshape(n, n))).ravel()
+    return lambda u: inverse_laplacian(strength * np.exp(u.reshape(n, n))).ravel()
 
 
 def bratu_jacobi(strength: float, n: int = 16) -> Function:
@@ -52,7 +31,7 @@ def convection_diffusion(speed: float = 20, n: int = 31) -> Function:
     def preconditioned(u: Array) -> Array:
         p = np.pad(u, 1)
         slopes = (p[2:, 1:-1] - p[:-2, 1:-1] + p[1:-1, 2:] - p[1:-1, :-2]) * (n + 1) / 2
-        return u + _inverse_laplacian(speed * u * slopes)
+        return u + inverse_laplacian(speed * u * slopes)
 
     right = preconditioned(exact)
     return lambda u: u - (preconditioned(u.reshape(n, n)) - right).ravel()
@@ -71,7 +50,7 @@ def quasilinear(n: int = 1024) -> Function:
     def g(u: Array) -> Array:
         nodes = np.pad(u, 1)
         inside = np.outer(nodes[:-1], 1 - points) + np.outer(nodes[1:], points)
-        return _diffuse((1.01 + np.tanh((inside - 0.5) / 0.1)) @ weights, load)
+        return diffuse((1.01 + np.tanh((inside - 0.5) / 0.1)) @ weights, load)
 
     return g
 
@@ -79,7 +58,7 @@ def quasilinear(n: int = 1024) -> Function:
 def p_laplacian(p: float, n: int = 200) -> Function:
     def g(u: Array) -> Array:
         slope = np.diff(np.pad(u, 1)) * n
-        return _diffuse((1e-10 + slope**2) ** (p / 2 - 1), np.ones(n - 1))
+        return diffuse((1e-10 + slope**2) ** (p / 2 - 1), np.ones(n - 1))
 
     return g
 
@@ -88,7 +67,7 @@ def burgers(viscosity: float, n: int = 200) -> Function:
     """u u′ = ν u″ + sin 2πx with zero ends, advected by the last iterate."""
     load = np.sin(2 * np.pi * np.arange(1, n) / n)
     d = viscosity * n**2
-    return lambda u: _tridiagonal(
+    return lambda u: tridiagonal(
         -d - u[1:] * n / 2, np.full(n - 1, 2 * d), -d + u[:-1] * n / 2, load
     )
 
@@ -103,22 +82,20 @@ def kerr_helmholtz(kerr: float, k: float = 8, n: int = 1000) -> Function:
         diagonal[[0, -1]] = diagonal[[0, -1]] / 2 + 1j * k * h
         right = np.zeros_like(u)
         right[0] = 2j * k * h
-        return _tridiagonal(np.ones(n), diagonal, np.ones(n), right).view(float)
+        return tridiagonal(np.ones(n), diagonal, np.ones(n), right).view(float)
 
     return g
 
 
 def problems() -> Iterator[Problem]:
-    bratu, later = "Bratu (1914)", "Pollock and Rebholz (2021)"
-    yield Problem("Bratu, Picard, λ = 6.8", bratu, bratu_picard(6.8), np.zeros(32**2))
-    yield Problem("Bratu, Jacobi, λ = 6", bratu, bratu_jacobi(6), np.zeros(16**2))
-    yield Problem("convection–diffusion", "Kelley (1995)", convection_diffusion(), np.zeros(31**2))
-    source = "Evans, Pollock, Rebholz and Xiao (2020)"
-    yield Problem("quasilinear", source, quasilinear(), np.zeros(1023))
+    yield Problem("Bratu, Picard, λ = 6.8", bratu_picard(6.8), np.zeros(32**2))
+    yield Problem("Bratu, Jacobi, λ = 6", bratu_jacobi(6), np.zeros(16**2))
+    yield Problem("convection–diffusion", convection_diffusion(), np.zeros(31**2))
+    yield Problem("quasilinear", quasilinear(), np.zeros(1023))
     t = np.arange(1, 200) / 200
     for p in (1.1, 5):
-        yield Problem(f"p-Laplacian, p = {p}", later, p_laplacian(p), t * (1 - t))
-    yield Problem("Burgers", "Burgers (1948)", burgers(0.005), np.zeros(199))
+        yield Problem(f"p-Laplacian, p = {p}", p_laplacian(p), t * (1 - t))
+    yield Problem("Burgers", burgers(0.005), np.zeros(199))
     wave = np.exp(8j * np.linspace(0, 10, 1001)).view(float)
     for kerr in (0.1, 0.2):
-        yield Problem(f"Kerr Helmholtz, ε = {kerr}", later, kerr_helmholtz(kerr), wave)
+        yield Problem(f"Kerr Helmholtz, ε = {kerr}", kerr_helmholtz(kerr), wave)

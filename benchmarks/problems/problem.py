@@ -13,6 +13,5 @@ Function = Callable[[Array], Array]
 
 class Problem(NamedTuple):
     name: str
-    source: str
     g: Function
     start: Array
