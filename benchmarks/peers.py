@@ -55,7 +55,16 @@ def petsc(
         item.destroy()
 
 
-def scipy_anderson(residual: Residual, start: Array, m: int | None, steps: int) -> None:
+def plain(residual: Residual, start: Array, m: int | None, steps: int) -> None:
+    """Iterate x ← g(x), with no acceleration."""
+    x, out = start.copy(), np.empty_like(start)
+    while residual(x, out) and (steps := steps - 1) >= 0:
+        x -= out
+
+
+def scipy_anderson(
+    residual: Residual, start: Array, m: int | None, steps: int, line_search: str | None = "armijo"
+) -> None:
     def function(x: Array) -> Array:
         out = np.empty_like(x)
         if not residual(x, out):
@@ -63,10 +72,10 @@ def scipy_anderson(residual: Residual, start: Array, m: int | None, steps: int) 
         return np.negative(out, out=out)  # SciPy's first Jacobian is negative
 
     depth = {} if m is None else {"M": m}
-    failures = (StopIteration, scipy.optimize.NoConvergence, ValueError, ArithmeticError)
-    with contextlib.suppress(*failures), warnings.catch_warnings():
+    options = {"maxiter": steps, "fatol": 0, "line_search": line_search, "jac_options": depth}
+    with contextlib.suppress(StopIteration, ValueError, ArithmeticError), warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        scipy.optimize.anderson(function, start, maxiter=steps, f_tol=0, **depth)
+        scipy.optimize.root(function, start, method="anderson", options=options)
 
 
 def kinsol_anderson(residual: Residual, start: Array, m: int | None, steps: int) -> None:
