@@ -33,9 +33,8 @@ class Accelerator:
         self.steps: list[Step] = []
         self.residual_norm = math.nan
         self.caution = 1.0  # multiplies the damping
-        self._target, self._waited = math.inf, 0  # half the best residual, and steps since it
         self._events: dict[str, None] = {}  # for the coming step, in order
-        self._age = len(history)  # steps since the history was empty
+        self.age = len(history)  # steps since the history was empty
         self._kappas: deque[float] = deque(maxlen=KAPPA_STEPS)
         self._last: Step | None = None  # None if the residual now is not of that step's making
 
@@ -46,7 +45,6 @@ class Accelerator:
 
     def step(self, x: Array, residual: Array, *, undamped: bool = False) -> None:
         """Overwrite x_k with x_{k+1}, given the residual that was last measured."""
-        self._restart_if_stalled()
         window = self.history.window()
         depth, events = self._depth(window)
         mix = self._mix(window, depth)
@@ -59,22 +57,10 @@ class Accelerator:
         self.steps.append(step)
         self._events.clear()
         self._last = step
-        self._age += 1
-
-    def _restart_if_stalled(self) -> None:
-        """A sliding window can settle into a cycle of nearly useless steps. A restart breaks it."""
-        self._waited += 1
-        # A window that is still filling has not had its chance.
-        patience = max(self.settings.stall, 2 * self.history.depth)
-        if self.residual_norm < self._target:
-            self._target, self._waited = self.residual_norm / 2, 0
-        elif self.settings.stall and self._waited >= patience and len(self.history):
-            self.note("stall")
-            self.history.detach()
-            self._restart(age=0)
+        self.age += 1
 
     def _depth(self, window: Window) -> tuple[int, tuple[str, ...]]:
-        if self.settings.start == "full_window" and self._age < self.settings.m:
+        if self.settings.start == "full_window" and self.age < self.settings.m:
             return 0, ()
         available = len(window.sizes)
         limits = {
@@ -144,10 +130,13 @@ class Accelerator:
 
     def forget(self) -> None:
         """Clear the history, because the map is about to change."""
+        self.restart()
+        self._kappas.clear()
+
+    def restart(self) -> None:
+        """Clear the history."""
         self.history.detach()
         self._restart(age=0)
-        self._kappas.clear()
-        self._target = math.inf
 
     def halve(self, x: Array) -> None:
         """Halve the last step, and distrust the history that led to it."""
@@ -162,7 +151,7 @@ class Accelerator:
 
     def _restart(self, age: int) -> None:
         self.history.truncate(0)
-        self._age, self._last, self._waited = age, None, 0
+        self.age, self._last = age, None
 
 
 def _read_choice(choice: object) -> tuple[int | None, float | None]:

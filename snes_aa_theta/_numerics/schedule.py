@@ -1,4 +1,4 @@
-"""When to make a new matrix, and whether it should be Newton's."""
+"""Which map to evaluate next: when to make a new matrix, and whether it should be Newton's."""
 
 from __future__ import annotations
 
@@ -18,23 +18,44 @@ RETRY = 0.25
 PATIENCE, RESUME = 3, 0.01
 
 
-class Schedule:
+class Plan:
+    """Always the user's own map. Other plans also use old matrices, and Newton's."""
+
+    newton = False  # the next matrix is Newton's, not the robust map's
+    keep = False  # the next evaluation may use the last matrix
+    reusing = False  # a new matrix may be kept
+    event = "refresh"  # what to call the next new matrix
+
+    def new_matrix(self) -> None:
+        """Take note of an evaluation with a new matrix."""
+
+    def note(self, step: Step, has_matrix: bool) -> None:
+        """Take note of a step, and of whether its matrix is fit to keep."""
+
+    def renew(self) -> None:
+        """A guard asks for a new matrix."""
+        self.keep = False
+
+    def go_back(self) -> None:
+        """A guard asks for the robust map."""
+
+
+class Schedule(Plan):
     """Decides from the steps' records, never the clock, so all ranks and runs decide alike."""
 
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
-        self.newton = False
+        self.reusing = settings.reuse
         self._handover_below: float | None = None
         self._handed_over_at = math.inf
         self._cycle: list[Step] = []  # the steps taken with the present matrix
         self._least_fresh, self._fruitless = math.inf, 0
 
-    @property
-    def reusing(self) -> bool:
-        return self._settings.reuse and self._fruitless < PATIENCE
-
     def new_matrix(self) -> None:
-        self._cycle = []
+        self._cycle, self.event = [], "refresh"
+
+    def note(self, step: Step, has_matrix: bool) -> None:
+        self.keep = not self.wants_new_matrix(step, has_matrix)
 
     def wants_new_matrix(self, step: Step, has_matrix: bool) -> bool:
         """Take note of a step, and decide on the matrix for the next."""
@@ -45,6 +66,7 @@ class Schedule:
             self._judge_reuse(step.residual_norm)
         if not self.newton and step.residual_norm < self._handover_below:
             self.newton, self._handed_over_at = True, step.residual_norm
+            self.event = "handover"
             return True
         return not (has_matrix and self._settings.reuse) or self._is_stale()
 
@@ -54,6 +76,7 @@ class Schedule:
             self._least_fresh, self._fruitless = fresh_norm, 0
         else:
             self._fruitless += 1
+        self.reusing = self._settings.reuse and self._fruitless < PATIENCE
 
     def _is_stale(self) -> bool:
         """Tell whether the latest steps gain less than the average, counting the matrix's cost.
@@ -76,5 +99,5 @@ class Schedule:
 
     def go_back(self) -> None:
         """Newton was not safe yet."""
-        self.newton = False
+        self.newton, self.keep, self.event = False, False, "go_back"
         self._handover_below = RETRY * self._handed_over_at

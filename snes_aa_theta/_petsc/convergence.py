@@ -8,7 +8,8 @@ import numpy as np
 from petsc4py import PETSc
 
 from .._numerics.accelerator import Accelerator
-from .maps import Function, Reason
+from .function import Function
+from .host import Reason
 from .members import has_default_test, member
 from .vectors import entries
 

@@ -8,25 +8,22 @@ from petsc4py import PETSc
 
 from .._numerics.space import Array
 from .._options import Settings, flag, show
+from .host import Host
 from .state import given_matrix
 from .vectors import entries
-
-
-def is_firedrake(snes: PETSc.SNES) -> bool:
-    return snes.getDM().getAttr("__fs_info__") is not None
 
 
 class InnerProduct:
     """M = D·A·D, where D holds the fields' weights. Either factor may be absent."""
 
-    def __init__(self, snes: PETSc.SNES, x: PETSc.Vec, settings: Settings) -> None:
-        self._weights = _entry_weights(snes, x, settings)
-        self._matrix = given_matrix(snes)
+    def __init__(self, host: Host, x: PETSc.Vec, settings: Settings) -> None:
+        self._weights = _entry_weights(host, x, settings)
+        self._matrix = given_matrix(host.snes)
         self._work: list[PETSc.Vec] = []
         if self._matrix is not None:
             _check_layout(self._matrix, x)
         elif settings.norm != "euclidean":
-            self._matrix = _named_matrix(snes, settings)
+            self._matrix = host.norm_matrix(settings.norm, settings.fields)
         if self._matrix is not None:
             self._work = list(self._matrix.createVecs())
         self.is_euclidean = self._matrix is None and self._weights is None
@@ -68,22 +65,11 @@ def _check_layout(matrix: PETSc.Mat, x: PETSc.Vec) -> None:
         )
 
 
-def _named_matrix(snes: PETSc.SNES, settings: Settings) -> PETSc.Mat:
-    if not is_firedrake(snes):
-        raise ValueError(
-            f"{flag('norm', snes.getOptionsPrefix())} {settings.norm} needs a Firedrake function "
-            "space, and this SNES has none. Give a matrix to snes_aa_theta.set_inner_product"
-        )
-    from .._firedrake import norm_matrix
-
-    return norm_matrix(snes.getDM(), settings.norm, settings.fields)
-
-
-def _entry_weights(snes: PETSc.SNES, x: PETSc.Vec, settings: Settings) -> Array | None:
+def _entry_weights(host: Host, x: PETSc.Vec, settings: Settings) -> Array | None:
     if settings.fields is None and settings.weights is None:
         return None
-    places = _fields(snes, x)
-    count, prefix = len(places), snes.getOptionsPrefix()
+    places = host.fields(x)
+    count, prefix = len(places), host.snes.getOptionsPrefix()
     weights = settings.weights or (1.0,) * count
     if len(weights) != count:
         raise ValueError(
@@ -102,19 +88,3 @@ def _entry_weights(snes: PETSc.SNES, x: PETSc.Vec, settings: Settings) -> Array 
     for field in chosen:
         result[places[field]] = weights[field]
     return result
-
-
-def _fields(snes: PETSc.SNES, x: PETSc.Vec) -> list[Array | slice]:
-    """Return where each field lies among this rank's entries."""
-    first, dm = x.getOwnershipRange()[0], snes.getDM()
-    if is_firedrake(snes):
-        from .._firedrake import field_indices
-
-        return [indices.getIndices() - first for indices in field_indices(dm)]
-    if x.getType() == "nest":
-        ends = np.cumsum([0, *(part.getLocalSize() for part in x.getNestSubVecs())])
-        return [slice(start, stop) for start, stop in zip(ends[:-1], ends[1:])]
-    if dm.getType() not in ("shell", "da") and (sets := dm.createFieldDecomposition()[1]):
-        return [indices.getIndices() - first for indices in sets]
-    block = x.getBlockSize()
-    return [slice(field, None, block) for field in range(block)]

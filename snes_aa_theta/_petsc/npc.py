@@ -5,7 +5,7 @@ from __future__ import annotations
 from petsc4py import PETSc
 
 from . import capi
-from .inner_product import is_firedrake
+from .host import is_firedrake
 
 
 def _is_newton_on_the_same_problem(npc: PETSc.SNES, snes: PETSc.SNES) -> bool:

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import ctypes
 import sys
-from contextlib import ExitStack, closing
+from contextlib import ExitStack
 from dataclasses import replace
 
 from petsc4py import PETSc
 
 from .._numerics.accelerator import Accelerator
+from .._numerics.schedule import Plan, Schedule
 from .._options import (
     FALSE_WORDS,
     OPTIONS,
@@ -23,8 +24,10 @@ from .._options import (
 )
 from . import capi, registration
 from .errors import reported
+from .function import Function
+from .host import host_of
 from .iteration import Iteration
-from .maps import Function, Map, Preconditioner
+from .maps import Map, Preconditioner
 from .members import member
 from .npc import lend_linear_solver, restore_jacobian
 from .reporting import Reporter, help_text, view_lines
@@ -142,26 +145,26 @@ class AAThetaSNES:
             raise ValueError("SNES solver aa_theta does not support bounds")
         state = state_of(snes)
         state.steps = []
+        host = host_of(snes)
         settings = settings_from(state.given)
         with ExitStack() as cleanup:
             cleanup.enter_context(capi.unlocked_after_error(x))
-            history = self._workspace.prepare(snes, x, settings)
+            history = self._workspace.prepare(host, x, settings)
             history.trusted = False
             accelerator = Accelerator(settings, history, state.callback)
             state.steps = accelerator.steps
             reporter = Reporter(snes, self._viewer, settings.csv, state.csv_solves)
             cleanup.callback(reporter.close)
             function = Function(snes, x)
-            g = cleanup.enter_context(
-                closing(
-                    Preconditioner(function, settings.respect_line_search)
-                    if snes.hasNPC()
-                    else Map(function)
-                )
-            )
+            g, plan = Map(function), Plan()
+            if snes.hasNPC():
+                g = Preconditioner(host, function, settings.respect_line_search)
+                cleanup.callback(g.close)
             if settings.reuse or settings.handover:
-                g = cleanup.enter_context(closing(Linearised(g, settings)))
-            reason = Iteration(g, accelerator, reporter, _watches_w(snes, settings)).run()
+                g, plan = Linearised(g, settings), Schedule(settings)
+                cleanup.callback(g.close)
+            loop = Iteration(host, g, plan, accelerator, reporter, _watches_w(snes, settings))
+            reason = loop.run()
             history.trusted = reason > 0
         snes.setConvergedReason(reason)
         if self._viewer is not None:

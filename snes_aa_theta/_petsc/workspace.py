@@ -13,6 +13,7 @@ from .._numerics.damping import NEED_PREDICTION
 from .._numerics.history import History, footprint
 from .._numerics.space import Space
 from .._options import Settings, flag
+from .host import Host
 from .inner_product import InnerProduct
 from .state import given_matrix
 
@@ -27,8 +28,9 @@ class Workspace:
         self._history: History | None = None
         self._made_for: object = None
 
-    def prepare(self, snes: PETSc.SNES, x: PETSc.Vec, settings: Settings) -> History:
+    def prepare(self, host: Host, x: PETSc.Vec, settings: Settings) -> History:
         """Return the history for a new solve: empty, unless the user asks to keep it."""
+        snes = host.snes
         # More columns than unknowns are dependent, and more than steps are never filled.
         depth = min(settings.m, x.getSize())
         if not settings.keep_history:
@@ -45,7 +47,7 @@ class Workspace:
         if self._history is None or comm.allreduce(made_for != self._made_for, MPI.LOR):
             self.destroy()
             _check_memory(comm, x, depth, settings, snes.getOptionsPrefix())
-            self._inner_product = product = InnerProduct(snes, x, settings)
+            self._inner_product = product = InnerProduct(host, x, settings)
             multiply = None if product.is_euclidean else product.multiply
             space = Space(comm, x.getLocalSize(), PETSc.ScalarType, multiply)
             predict = settings.damping in NEED_PREDICTION

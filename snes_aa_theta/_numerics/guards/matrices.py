@@ -1,0 +1,38 @@
+"""Guards against an old matrix, and against a hand-over to Newton that came too soon."""
+
+from __future__ import annotations
+
+from ..schedule import GROWTH, STALE_GROWTH
+from .base import Guard, Place, Remedy, Seen
+
+
+class Confirm(Guard):
+    """An old matrix can make w small anywhere, so a new one has to agree."""
+
+    def converged(self, seen: Seen) -> Remedy | None:
+        return None if seen.exact else Remedy(renew=True)
+
+
+class GoBack(Guard):
+    """Return to where Newton took over, if it fails or its residual grows."""
+
+    def __init__(self) -> None:
+        self._marked: float | None = None  # the residual there
+
+    def failed(self, seen: Seen) -> Remedy | None:
+        return self._go_back() if seen.newton else None
+
+    def arrived(self, seen: Seen) -> Remedy | None:
+        if not seen.newton:
+            return None
+        if self._marked is None:
+            self._marked = seen.norm
+            return Remedy(mark=True)
+        growth = GROWTH if seen.exact else STALE_GROWTH
+        return self._go_back() if seen.norm > growth * self._marked else None
+
+    ready = arrived
+
+    def _go_back(self) -> Remedy:
+        marked, self._marked = self._marked, None
+        return Remedy(go=None if marked is None else Place.MARK, robust=True)

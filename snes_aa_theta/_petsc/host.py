@@ -1,0 +1,88 @@
+"""The program around a solve: what PETSc expects of a type, and what a framework adds."""
+
+from __future__ import annotations
+
+import numpy as np
+from mpi4py import MPI
+from petsc4py import PETSc
+
+from .._numerics.space import Array
+from .._options import flag
+from .members import call_update, member
+
+Reason = PETSc.SNES.ConvergedReason
+NOT_FINITE = int(getattr(Reason, "DIVERGED_FUNCTION_NANORINF", None) or Reason.DIVERGED_FNORM_NAN)
+
+
+class Host:
+    """A plain SNES, for one solve."""
+
+    # What a preconditioner raises where PETSc's own would set a reason.
+    failures: tuple[type[Exception], ...] = ()
+
+    def __init__(self, snes: PETSc.SNES) -> None:
+        self.snes = snes
+        self._comm = snes.getComm().tompi4py()
+        self._unlogged = 0  # linear iterations
+
+    def count_linear(self, iterations: int) -> None:
+        self._unlogged += iterations
+
+    def show(self, iteration: int, norm: float, reason: int) -> int:
+        """Log an iterate and call the monitors. Return the reason, which they may have set."""
+        snes = self.snes
+        snes.logConvergenceHistory(norm, self._unlogged)
+        self._unlogged = 0
+        snes.setConvergedReason(reason)
+        snes.monitor(iteration, norm)
+        return int(snes.getConvergedReason())
+
+    def update(self, iteration: int, *vectors: PETSc.Vec) -> list[bool]:
+        """Call the update callback, and tell which of the vectors it has written, on any rank."""
+        if not member(self.snes, "update").value:
+            return [False] * len(vectors)
+        states = [vector.stateGet() for vector in vectors]
+        call_update(self.snes, iteration)
+        written = [vector.stateGet() != state for vector, state in zip(vectors, states)]
+        return list(self._comm.allreduce(np.array(written, int), MPI.SUM) > 0)
+
+    def agree_on_failure(self, failure: int) -> int:
+        """Return the same reason on every rank for an evaluation that has failed on some."""
+        domain_error = member(self.snes, "domain_error")
+        local = Reason.DIVERGED_FUNCTION_DOMAIN if domain_error.value else failure
+        domain_error.value = False
+        return int(self._comm.allreduce(int(local), MPI.MIN)) or NOT_FINITE
+
+    def fields(self, x: PETSc.Vec) -> list[Array | slice]:
+        """Return where each field lies among this rank's entries."""
+        first, dm = x.getOwnershipRange()[0], self.snes.getDM()
+        if x.getType() == "nest":
+            ends = np.cumsum([0, *(part.getLocalSize() for part in x.getNestSubVecs())])
+            return [slice(start, stop) for start, stop in zip(ends[:-1], ends[1:])]
+        if dm.getType() not in ("shell", "da") and (sets := dm.createFieldDecomposition()[1]):
+            return [indices.getIndices() - first for indices in sets]
+        block = x.getBlockSize()
+        return [slice(field, None, block) for field in range(block)]
+
+    def norm_matrix(self, norm: str, fields: tuple[int, ...] | None) -> PETSc.Mat:
+        """Return the matrix of a named norm."""
+        raise ValueError(
+            f"{flag('norm', self.snes.getOptionsPrefix())} {norm} needs a Firedrake function "
+            "space, and this SNES has none. Give a matrix to snes_aa_theta.set_inner_product"
+        )
+
+    def inner_solver(self, npc: PETSc.SNES) -> PETSc.SNES:
+        """Return the SNES that does a preconditioner's work."""
+        return npc
+
+
+def is_firedrake(snes: PETSc.SNES) -> bool:
+    return snes.getDM().getAttr("__fs_info__") is not None
+
+
+def host_of(snes: PETSc.SNES) -> Host:
+    if is_firedrake(snes):
+        from .._firedrake import FiredrakeHost
+
+        return FiredrakeHost(snes)
+    return Host(snes)
