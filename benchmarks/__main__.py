@@ -1,10 +1,11 @@
-"""Compare aa_theta with its peers, and write a table and a plot for each benchmark.
+"""Compare our solvers with their peers, and write a table and a plot for each benchmark.
 
 benchmarks, all by default:
   robustness        problems solved and evaluations (seconds)
   controls          a problem on which each control helps (seconds)
   step_cost         time and memory per step (about 10 minutes, 8 GB)
   time_to_solution  reuse and hand-over in Firedrake (about 15 minutes)
+  newton            newtonaa on nine Newton programs (about 8 minutes)
 
 Run nothing else meanwhile. KINSOL comes from Debian's libsundials-dev.
 """
@@ -15,7 +16,7 @@ import importlib
 
 from demos.common.cli import Parser, run_main, say, write_json
 
-NAMES = ("robustness", "controls", "step_cost", "time_to_solution")
+NAMES = ("robustness", "controls", "step_cost", "time_to_solution", "newton")
 
 
 def main() -> None:

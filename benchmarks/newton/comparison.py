@@ -1,0 +1,68 @@
+"""newtonaa and its peers on each program."""
+
+from __future__ import annotations
+
+import tempfile
+from pathlib import Path
+
+from demos.common.cli import say
+
+from .programs import PROGRAMS, Program
+from .running import Figures, Runner
+
+OURS, NEWTON = "newtonaa", "newtonls"
+PATIENCE = 1.5  # a peer is stopped at this many times newtonls's time
+_ROOM = "-snes_max_it 200"  # a peer's cheap iterations should not fail for their number
+
+
+def peers(program: Program) -> list[dict[str, str]]:
+    """Return the options of each setting, by family, with the likeliest winner first."""
+
+    def lags(what: str, *values: int) -> dict[str, str]:
+        option = f"-snes_lag_{what.lower()}"
+        return {f"{what} lag {n}": f"{option} {n} {option}_persists true {_ROOM}" for n in values}
+
+    qn = "-snes_type qn -snes_qn_scale_type jacobian -snes_qn_type"
+    families = [
+        lags("Jacobian", 10, 5, 30, 2),
+        {f"qn, {update}": f"{qn} {update} {_ROOM}" for update in ("broyden", "lbfgs")},
+    ]
+    if not program.is_direct:
+        families += [{"Eisenstat–Walker": "-snes_ksp_ew"}, lags("preconditioner", 5, 30)]
+    return families
+
+
+def is_right(figures: Figures, program: Program) -> bool:
+    """Tell whether a run converged to newtonls's answer."""
+    distance = figures.get("distance")
+    return distance is not None and distance <= program.agreement
+
+
+def compare(name: str, size: str, folder: Path) -> dict[str, Figures]:
+    """Run every setting on one program."""
+    runner, runs = Runner(name, size, folder), {}
+
+    def run(label: str, options: str, limit: float = 0) -> Figures:
+        runs[label] = figures = runner.run(options.split(), limit, is_reference=label == NEWTON)
+        seconds = f", {figures['seconds']:.1f} s" if figures["converged"] else ""
+        say(f"  {name}, {label}: {figures['outcome']}{seconds}")
+        return figures
+
+    if size != "tiny" and not runner.is_compiled:
+        Runner(name, "tiny", folder).run([])  # or the compiler's memory would count as newtonls's
+    newton = run(NEWTON, f"-snes_type {NEWTON}")
+    if not newton["converged"]:
+        raise RuntimeError(f"newtonls fails on {name}: {newton.get('output', newton['outcome'])}")
+    run(OURS, f"-snes_type {OURS}")
+    for family in peers(runner.program):
+        limit = PATIENCE * newton["seconds"]
+        for label, options in family.items():
+            if is_right(run(label, options, limit), runner.program):
+                limit = min(limit, runs[label]["seconds"])  # only a family's best counts
+    return runs
+
+
+def measure(quick: bool) -> dict[str, dict[str, Figures]]:
+    """Return the figures by program, then by setting."""
+    with tempfile.TemporaryDirectory() as folder:
+        return {name: compare(name, "tiny" if quick else "full", Path(folder)) for name in PROGRAMS}

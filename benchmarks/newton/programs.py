@@ -1,0 +1,71 @@
+"""The nine programs, their sizes, and which are held out."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+SIZES = ("tiny", "small", "full")
+TIME_LOOP, STEADY, COMPILED = "Firedrake time loop", "Firedrake steady", "C with TS"
+
+
+class Program(NamedTuple):
+    """A function of ``forms``, or a file in ``c/``, with the same name as its key below."""
+
+    kind: str
+    summary: str
+    # For each of SIZES: cells along a side, then steps in Firedrake or the final time in C.
+    sizes: tuple[tuple[int, float], ...]
+    is_direct: bool = False
+    options: str = ""  # the command line of a C program
+    ranks: int = 1
+    agreement: float = 1e-5  # an answer farther than this from newtonls's, relatively, is wrong
+
+
+PROGRAMS = {
+    "convection": Program(
+        TIME_LOOP, "2D Boussinesq, LU", ((3, 3), (8, 32), (22, 32)), is_direct=True
+    ),
+    "heat": Program(
+        TIME_LOOP, "3D nonlinear conduction, algebraic multigrid", ((4, 2), (14, 20), (30, 20))
+    ),
+    "phase_separation": Program(
+        TIME_LOOP, "2D Cahn–Hilliard, LU", ((8, 2), (32, 30), (78, 30)), is_direct=True
+    ),
+    "beam": Program(
+        STEADY,
+        "3D hyperelastic load stepping, Cholesky",
+        ((1, 2), (2, 10), (4, 10)),
+        is_direct=True,
+    ),
+    "richards": Program(
+        STEADY,
+        "3D single solve, algebraic multigrid, two ranks",
+        ((6, 1), (24, 1), (64, 1)),
+        ranks=2,
+    ),
+    "shear_thinning": Program(
+        STEADY, "2D single solve, Carreau flow, LU", ((4, 1), (32, 1), (112, 1)), is_direct=True
+    ),
+    "combustion": Program(
+        COMPILED,
+        "2D flame, adaptive steps, coloured Jacobian, ILU",
+        ((32, 0.05), (96, 2), (216, 3.2)),
+        options="-ts_max_snes_failures unlimited",
+        agreement=1e-3,  # ten times TS's tolerance, since the steps may differ
+    ),
+    "gray_scott": Program(
+        COMPILED, "2D reaction and diffusion, ILU", ((32, 20), (96, 400), (192, 400))
+    ),
+    "porous_medium": Program(
+        COMPILED,
+        "2D degenerate diffusion, coloured Jacobian, geometric multigrid",
+        ((40, 0.0006), (80, 0.008), (240, 0.009)),  # periodic colouring needs multiples of 5
+        options="-pc_type mg -pc_mg_levels 4 -pc_mg_galerkin",
+    ),
+}
+
+# The rule, fixed before any run: of each kind, the last in alphabetical order is not tuned on.
+HELD_OUT = frozenset(
+    max(name for name, program in PROGRAMS.items() if program.kind == kind)
+    for kind in (TIME_LOOP, STEADY, COMPILED)
+)
