@@ -60,7 +60,7 @@ class Accelerator:
         self.age += 1
 
     def _depth(self, window: Window) -> tuple[int, tuple[str, ...]]:
-        if self.settings.start == "full_window" and self.age < self.settings.m:
+        if self.settings.start == "full_window" and self.age < self.settings.depth:
             return 0, ()
         available = len(window.sizes)
         limits = {

@@ -12,21 +12,21 @@ from .settings import Settings
 
 def delay(settings: Settings, iteration: int, window: Window) -> int:
     """Leave out the first iterates, which are the furthest from the solution."""
-    return max(iteration - settings.delay, 0) if settings.delay else settings.m
+    return max(iteration - settings.delay, 0) if settings.delay else settings.depth
 
 
 def restart(settings: Settings, iteration: int, window: Window) -> int:
-    return (iteration - settings.delay) % settings.restart if settings.restart else settings.m
+    return (iteration - settings.delay) % settings.restart if settings.restart else settings.depth
 
 
 def period(settings: Settings, iteration: int, window: Window) -> int:
-    return 0 if (iteration + 1) % settings.period else settings.m
+    return 0 if (iteration + 1) % settings.period else settings.depth
 
 
 def adaptive_depth(settings: Settings, iteration: int, window: Window) -> int:
     """Stop at an iterate whose residual dwarfs w: its second-order error would swamp the step."""
     if not settings.adaptive_depth:
-        return settings.m
+        return settings.depth
     return int(np.argmax(np.append(settings.adaptive_depth * window.sizes > 1, True)))
 
 

@@ -4,10 +4,12 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
+FIRST_DEPTH = 10  # where the solver's own choice starts
+
 
 @dataclass(frozen=True)
 class Settings:
-    m: int = 10
+    m: int | None = None  # None lets the solver choose
     beta: float = 1.0
     damping: str = "constant"
     damp_first_step: bool = True
@@ -15,7 +17,7 @@ class Settings:
     residual: str | None = None
     norm: str = "euclidean"
     fields: tuple[int, ...] | None = None
-    weights: tuple[float, ...] | None = None
+    weights: tuple[float, ...] | str | None = None
     monitor: str | None = None
     csv: str | None = None
     safeguards: bool = True
@@ -29,6 +31,8 @@ class Settings:
     max_backtracks: int = 10
     max_retreats: int = 10
     respect_line_search: bool = True
+    forward: str = "auto"
+    objective: bool = False
     restart: int = 0
     delay: int = 0
     period: int = 1
@@ -36,9 +40,14 @@ class Settings:
     adaptive_depth: float = 0.0
     keep_history: bool = False
     reuse: bool = False
-    refresh_cost: float = 10.0
-    handover: float = 0.0
+    refresh_cost: float | str = 10.0
+    handover: float | str = 0.0
     max_memory: float | None = None
+
+    @property
+    def depth(self) -> int:
+        """Return the depth with which a solve starts."""
+        return FIRST_DEPTH if self.m is None else self.m
 
 
 # The defaults that differ when the safeguards are off: the paper's algorithm.
@@ -49,4 +58,6 @@ UNGUARDED = {
     "max_backtracks": 0,
     "max_retreats": 0,
     "respect_line_search": False,
+    "forward": "never",
+    "m": FIRST_DEPTH,
 }

@@ -28,6 +28,10 @@ class InnerProduct:
             self._work = list(self._matrix.createVecs())
         self.is_euclidean = self._matrix is None and self._weights is None
 
+    def rescale(self, residual: Array) -> bool:
+        """Look at a residual before the history does. Tell whether M has changed."""
+        return False
+
     def multiply(self, vector: Array, out: Array) -> None:
         weights = 1 if self._weights is None else self._weights
         if self._matrix is not None:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 from petsc4py import PETSc
@@ -11,6 +12,7 @@ from .._numerics.accelerator import Accelerator
 from .._numerics.guards import Circumstances, guards_for
 from .._numerics.guards.base import Ending, Guard, Remedy, Seen
 from .._numerics.schedule import Plan
+from .._numerics.space import Array
 from . import capi
 from .convergence import ConvergenceTest
 from .host import Host, Reason
@@ -35,9 +37,11 @@ class Iteration:
         accelerator: Accelerator,
         reporter: Reporter,
         watch_w: bool,
+        rescale: Callable[[Array], bool],
     ) -> None:
         self.host, self.g, self.plan, self.function = host, g, plan, g.function
         self.accelerator, self.reporter = accelerator, reporter
+        self.rescale = rescale
         self.space = accelerator.history.space
         # With no preconditioner and no M, ‖F‖ is ‖w‖, and one pass gives both.
         self.watch_w = watch_w or (type(g) is Map and not self.space.multiply)
@@ -134,13 +138,13 @@ class Iteration:
         if found.exact:
             self.plan.new_matrix()
         if found.change is not None:
-            self.accelerator.forget()
-            self.accelerator.note(found.change)
-            if self.watch_w:
-                self.position.best.outdate()
+            self._forget(found.change)
         with entries(found.residual, readonly=not found.failure) as w, np.errstate(all="ignore"):
             if found.failure:
                 w[:] = np.nan  # the reduction below tells the other ranks
+            if self.rescale(w):
+                self.accelerator.history.clear()
+                self._forget("weights")
             with _MEASURE:
                 norm = self.accelerator.measure(w)
         if self.watch_w:
@@ -149,6 +153,13 @@ class Iteration:
                 found.residual.copy(self.function.vector)  # as with any left preconditioner
         self._has_w = math.isfinite(norm)
         return None if self._has_w else self._failed(found.failure)
+
+    def _forget(self, event: str) -> None:
+        """From here on w is another thing, or is measured in another way."""
+        self.accelerator.forget()
+        self.accelerator.note(event)
+        if self.watch_w:
+            self.position.best.outdate()
 
     def _step(self) -> Remedy | None:
         if remedy := self._ask("ready"):

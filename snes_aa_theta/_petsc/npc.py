@@ -8,6 +8,15 @@ from . import capi
 from .host import is_firedrake
 
 
+def set_up(snes: PETSc.SNES, runs_newton: bool) -> None:
+    """Prepare the matrices and the preconditioner. ``runs_newton`` is about the outer SNES."""
+    if snes.hasNPC():
+        restore_jacobian(snes, runs_newton)
+        lend_linear_solver(snes)
+    if runs_newton:
+        capi.call("SNESSetUpMatrices", snes)
+
+
 def _is_newton_on_the_same_problem(npc: PETSc.SNES, snes: PETSc.SNES) -> bool:
     return npc.getType() in ("newtonls", "newtontr", "ksponly") and npc.getDM() == snes.getDM()
 

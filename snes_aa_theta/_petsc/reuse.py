@@ -36,12 +36,12 @@ class Linearised(Map):
             )
 
     def _owner(self) -> PETSc.SNES | None:
-        return self._robust.matrix_owner() if isinstance(self._robust, Preconditioner) else None
+        return self._robust.npc.matrix_owner() if isinstance(self._robust, Preconditioner) else None
 
     def evaluate(self, plan: Plan) -> Evaluation:
         if plan.keep and self._kept is not None:
             own = not plan.newton and isinstance(self._robust, Preconditioner)
-            value = self._robust.equation() if own else self.function.evaluate()
+            value = self._robust.npc.equation() if own else self.function.evaluate()
             old = self._result(self._kept, self._kept.solve_again(value, self._solution))
             if not old.failure:
                 return old._replace(exact=False)

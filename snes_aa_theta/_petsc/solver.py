@@ -3,34 +3,28 @@
 from __future__ import annotations
 
 import ctypes
-import sys
 from contextlib import ExitStack
 from dataclasses import replace
 
 from petsc4py import PETSc
 
+from .._kinds import FALSE_WORDS, TRUE_WORDS
 from .._numerics.accelerator import Accelerator
 from .._numerics.schedule import Plan, Schedule
 from .._options import (
-    FALSE_WORDS,
     OPTIONS,
-    PREFIX,
-    TRUE_WORDS,
     Settings,
     flag,
-    parse,
     settings_from,
-    show,
 )
-from . import capi, registration
+from . import capi, configuration, npc, registration
 from .errors import reported
 from .function import Function
 from .host import host_of
 from .iteration import Iteration
 from .maps import Map, Preconditioner
 from .members import member
-from .npc import lend_linear_solver, restore_jacobian
-from .reporting import Reporter, help_text, view_lines
+from .reporting import Reporter, view_lines
 from .reuse import Linearised
 from .state import given_matrix, state_of
 from .workspace import Workspace
@@ -38,8 +32,6 @@ from .workspace import Workspace
 # PETSc's general defaults suit Newton. Its own fixed-point types replace them, and so do we:
 # the limits are those of `anderson`, and stol is that of `nrichardson`.
 _DEFAULTS = {"max_it": (50, 10000), "max_funcs": (10000, 30000), "stol": (1e-8, 1e-20)}
-
-_helped: set[str | None] = set()
 
 
 class AAThetaSNES:
@@ -58,11 +50,7 @@ class AAThetaSNES:
         registration.alive[snes.handle] = None
         state = state_of(snes)
         state.steps = state.steps or []
-        database = PETSc.Options(snes.getOptionsPrefix())
-        for name, (general, ours) in _DEFAULTS.items():
-            if getattr(snes, name) == general and not database.hasName(f"snes_{name}"):
-                setattr(snes, name, ours)
-                self._replaced.append(name)
+        self._replaced = configuration.adopt(snes, _DEFAULTS)
 
     def destroy(self, snes: PETSc.SNES) -> None:
         registration.alive.pop(snes.handle, None)
@@ -78,20 +66,11 @@ class AAThetaSNES:
 
     @reported
     def setFromOptions(self, snes: PETSc.SNES) -> None:
-        prefix = snes.getOptionsPrefix()
-        if capi.help_requested() and prefix not in _helped:
-            _helped.add(prefix)
-            PETSc.Sys.Print(help_text(prefix), comm=snes.getComm())
-        database = PETSc.Options(prefix)
-        found = {
-            name: parse(name, _option_text(name, prefix), prefix)
-            for name in OPTIONS
-            if database.hasName(PREFIX + name)
-        }
+        found = configuration.read_options(snes)
         if "monitor" in found:
             self._open_viewer(snes, found["monitor"])
         state_of(snes).given.update(found)
-        _set_uses_ksp(snes, True)  # so that its options are read, for a hand-over
+        configuration.before_other_options(snes)
 
     def _open_viewer(self, snes: PETSc.SNES, description: str) -> None:
         self._close_viewer()
@@ -116,9 +95,7 @@ class AAThetaSNES:
     @reported
     def setUp(self, snes: PETSc.SNES) -> None:
         capi.call("SNESSetAlwaysComputesFinalResidual", snes, ctypes.c_int(1))
-        if snes.hasNPC():
-            restore_jacobian(snes, bool(settings_from(state_of(snes).given).handover))
-            lend_linear_solver(snes)
+        npc.set_up(snes, bool(settings_from(state_of(snes).given).handover))
 
     @reported
     def view(self, snes: PETSc.SNES, viewer: PETSc.Viewer) -> None:
@@ -133,7 +110,7 @@ class AAThetaSNES:
             shown = replace(shown, norm="the matrix given to set_inner_product")
         for line in view_lines(shown, given):
             viewer.printfASCII(f"  {line}\n")
-        _set_uses_ksp(snes, bool(settings.handover))
+        configuration.set_uses_ksp(snes, bool(settings.handover))
         if snes.hasNPC():
             snes.getNPC().view(viewer)
         else:
@@ -163,7 +140,15 @@ class AAThetaSNES:
             if settings.reuse or settings.handover:
                 g, plan = Linearised(g, settings), Schedule(settings)
                 cleanup.callback(g.close)
-            loop = Iteration(host, g, plan, accelerator, reporter, _watches_w(snes, settings))
+            loop = Iteration(
+                host,
+                g,
+                plan,
+                accelerator,
+                reporter,
+                _watches_w(snes, settings),
+                self._workspace.inner_product.rescale,
+            )
             reason = loop.run()
             history.trusted = reason > 0
         snes.setConvergedReason(reason)
@@ -171,19 +156,7 @@ class AAThetaSNES:
             self._viewer.flush()
 
 
-def _option_text(name: str, prefix: str | None) -> str:
-    text: str = PETSc.Options(prefix).getString(PREFIX + name)
-    if text.startswith("petsctools_appctx_key"):  # stands for a list or a path given to Firedrake
-        return show(sys.modules["petsctools"].Options(prefix)[PREFIX + name])
-    return text
-
-
 def _watches_w(snes: PETSc.SNES, settings: Settings) -> bool:
     if settings.residual is None:
         return bool(snes.getNPCSide() == PETSc.PC.Side.LEFT)
     return settings.residual == "fixed_point"
-
-
-def _set_uses_ksp(snes: PETSc.SNES, used: bool) -> None:
-    if hasattr(snes, "setUseKSP"):
-        snes.setUseKSP(used)

@@ -23,6 +23,7 @@ class State:
     given: dict[str, Any] = field(default_factory=dict)  # the options that the user has set
     callback: StepCallback | None = None
     steps: list[Step] | None = None  # None until the SNES has been of this type
+    precision: float = 0.0  # the rounding unit of F, if it is coarser than that of PETSc
     csv_solves: dict[str, int] = field(default_factory=dict)  # solves saved in each file
 
 

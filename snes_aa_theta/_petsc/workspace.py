@@ -24,7 +24,7 @@ class Workspace:
     """The inner product and the history of a SNES."""
 
     def __init__(self) -> None:
-        self._inner_product: InnerProduct | None = None
+        self.inner_product: InnerProduct | None = None
         self._history: History | None = None
         self._made_for: object = None
 
@@ -32,7 +32,7 @@ class Workspace:
         """Return the history for a new solve: empty, unless the user asks to keep it."""
         snes = host.snes
         # More columns than unknowns are dependent, and more than steps are never filled.
-        depth = min(settings.m, x.getSize())
+        depth = min(settings.depth, x.getSize())
         if not settings.keep_history:
             depth = min(depth, max(snes.getTolerances()[3] - 1, 0))
         matrix = given_matrix(snes)
@@ -47,7 +47,7 @@ class Workspace:
         if self._history is None or comm.allreduce(made_for != self._made_for, MPI.LOR):
             self.destroy()
             _check_memory(comm, x, depth, settings, snes.getOptionsPrefix())
-            self._inner_product = product = InnerProduct(host, x, settings)
+            self.inner_product = product = InnerProduct(host, x, settings)
             multiply = None if product.is_euclidean else product.multiply
             space = Space(comm, x.getLocalSize(), PETSc.ScalarType, multiply)
             predict = settings.damping in NEED_PREDICTION
@@ -60,9 +60,9 @@ class Workspace:
         return self._history
 
     def destroy(self) -> None:
-        if self._inner_product is not None:
-            self._inner_product.destroy()
-        self._inner_product = self._history = None
+        if self.inner_product is not None:
+            self.inner_product.destroy()
+        self.inner_product = self._history = None
 
 
 def _check_memory(
@@ -78,8 +78,8 @@ def _check_memory(
     excess, need, limit = comm.allreduce((need / limit, need, limit), MPI.MAX)
     if excess > 1:
         raise MemoryError(
-            f"{flag('m', prefix)} {settings.m}: a history of depth {depth} needs {need:.3g} GiB of "
-            f"memory on {where}, and the limit is {limit:.3g} GiB. Lower the depth or "
+            f"{flag('m', prefix)} {settings.depth}: a history of depth {depth} needs {need:.3g} "
+            f"GiB of memory on {where}, and the limit is {limit:.3g} GiB. Lower the depth or "
             f"-{prefix or ''}snes_max_it, or raise {flag('max_memory', prefix)}"
         )
 

@@ -21,7 +21,7 @@ class Circumstances(NamedTuple):
 
 def guards_for(settings: Settings, solve: Circumstances) -> Iterator[Guard]:
     # A user who has tightened the divergence tolerance wants to hear of a runaway.
-    may_retreat = settings.m and not 0 < solve.divergence_tolerance < RUNAWAY
+    may_retreat = settings.depth and not 0 < solve.divergence_tolerance < RUNAWAY
     table: list[tuple[object, Guard]] = [
         (True, RoundingLevel(solve.at_rounding_level)),
         (settings.handover, GoBack()),
