@@ -16,8 +16,9 @@ from ._numerics.record import Step
 from ._numerics.space import Array
 from ._options import OPTIONS, PREFIX, parse, show
 from ._petsc.errors import root_cause
+from ._petsc.host import NOT_FINITE
 from ._petsc.registration import TYPE_NAME
-from ._petsc.state import history, set_step_callback
+from ._petsc.state import history, set_step_callback, state_of
 from ._petsc.vectors import entries
 
 _TOLERANCES = ("rtol", "atol", "stol", "max_it", "max_funcs", "divergence_tolerance")
@@ -54,13 +55,7 @@ def fixed_point(
         ``atol``, ``stol``, ``max_it``, ``max_funcs`` and ``divergence_tolerance``.
     """
     packing = _Packing(np.asarray(x0))
-
-    def function(snes: PETSc.SNES, x: PETSc.Vec, f: PETSc.Vec) -> None:
-        with entries(x, readonly=True) as point, entries(f) as out:
-            value = packing.pack(g(packing.unpack(point)))
-            with np.errstate(all="ignore"):
-                np.subtract(point, value, out=out)
-
+    problem = _Problem(g, packing)
     prefix = f"aa_theta_fixed_point_{next(_solves)}_"
     database = PETSc.Options(prefix)
     with ExitStack() as cleanup:
@@ -79,7 +74,8 @@ def fixed_point(
         x.setArray(start)
         snes.setOptionsPrefix(prefix)
         snes.setType(TYPE_NAME)
-        snes.setFunction(function, f)
+        snes.setFunction(problem.function, f)
+        _note_precision(snes, x0)
         set_step_callback(snes, callback)
         try:
             snes.setFromOptions()
@@ -87,6 +83,8 @@ def fixed_point(
         except PETSc.Error as error:
             failure = root_cause(error)
         else:
+            if snes.getConvergedReason() == NOT_FINITE and problem.held is not None:
+                raise problem.held
             with entries(x, readonly=True) as solution:
                 converged = snes.getConvergedReason() > 0
                 return FixedPointResult(packing.unpack(solution), converged, history(snes))
@@ -101,6 +99,35 @@ def _database_key(name: str, value: object) -> str:
         raise TypeError(f"fixed_point has no option '{name}'. It takes {known}")
     parse(name, show(value), None)  # so that a refusal does not name our private prefix
     return PREFIX + name
+
+
+def _note_precision(snes: PETSc.SNES, value: ArrayLike) -> None:
+    dtype, state = np.asarray(value).dtype, state_of(snes)
+    if dtype.kind in "fc" and (eps := float(np.finfo(dtype).eps)) > np.finfo(PETSc.RealType).eps:
+        state.precision = max(state.precision, eps)
+
+
+class _Problem:
+    """The user's g as the function of a SNES."""
+
+    def __init__(self, g: Callable[[Any], ArrayLike], packing: _Packing) -> None:
+        self._g, self._packing = g, packing
+        self.held: Exception | None = None  # what the latest NaN stands for
+
+    def function(self, snes: PETSc.SNES, x: PETSc.Vec, f: PETSc.Vec) -> None:
+        with entries(x, readonly=True) as point, entries(f) as out:
+            try:
+                value = self._g(self._packing.unpack(point))
+            except (ValueError, ArithmeticError) as error:
+                steps = state_of(snes).steps
+                if not (steps and steps[-1].depth):
+                    raise
+                self.held, out[:] = error, np.nan
+                return
+            flat = self._packing.pack(value)
+            _note_precision(snes, value)
+            with np.errstate(all="ignore"):
+                np.subtract(point, flat, out=out)
 
 
 class _Packing:
