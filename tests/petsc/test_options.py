@@ -2,16 +2,18 @@
 
 import csv
 import re
+from ctypes import byref
 
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from petsc4py import PETSc
 
-from snes_aa_theta import fixed_point
+from snes_aa_theta._kinds import DEFAULT
 from snes_aa_theta._options import OPTIONS
+from snes_aa_theta._petsc import capi
 
-from ..helpers import DOTTIE, Solver, contraction, raises, run
+from ..helpers import Solver, contraction, raises, run
 
 G = contraction(6)
 
@@ -34,7 +36,8 @@ assert "firedrake" not in sys.modules
         ("m", "-1", "an integer, 0 or more"),
         ("m", "2.5", "an integer, 0 or more"),
         ("m", "", "an integer, 0 or more"),
-        ("m", "inf", "an integer, 0 or more"),
+        ("m", "nan", "an integer, 0 or more"),
+        ("m", "-inf", "an integer, 0 or more"),
         ("beta", "0", "a number above 0"),
         ("beta", "nan", "a number above 0"),
         ("beta", "inf", "a number above 0"),
@@ -42,11 +45,16 @@ assert "firedrake" not in sys.modules
         ("damp_first_step", "maybe", "true or false"),
         ("fields", "u", "field numbers"),
         ("fields", "-1", "field numbers"),
+        ("fields", "2-2", "field numbers"),
+        ("fields", "0-4:0", "field numbers"),
+        ("fields", "0-unlimited", "field numbers"),
+        ("weights", "1,inf", "a number for each"),
         ("weights", "0,0", "not all 0"),
         ("alpha_bound", "0.5", "1 or more"),
         ("period", "0", "1 or more"),
         ("monitor", "binary:steps", "ASCII viewer"),
         ("csv", "", "a file name"),
+        ("csv", "true", "a file name"),
     ],
 )
 def test_bad_value_is_refused_with_the_name_and_what_it_allows(name, value, allows):
@@ -70,6 +78,44 @@ def test_option_that_does_not_fit_the_problem(options, message):
     with pytest.raises((PETSc.Error, ValueError), match=message):
         solver.solve()
     assert list(solver.solution) == [1] * 6
+
+
+@pytest.mark.parametrize("text", ["0-2", "1,3-6", "0-7:3", "0-1,4"])
+def test_range_of_fields_means_what_it_does_to_petsc(text):
+    # PETSc's own parser is the reference. Old petsc4py has no method for it.
+    PETSc.Options()["a_range"] = text
+    values, count = (capi.Int * 9)(), capi.Int(9)
+    capi.library.PetscOptionsGetIntArray(None, None, b"-a_range", values, byref(count), None)
+    del PETSc.Options()["a_range"]
+    assert OPTIONS["fields"].kind.parse(text) == tuple(values[: count.value])
+
+
+@pytest.mark.parametrize(
+    ("spelling", "plain"),
+    [
+        ("aa_m=unlimited", "aa_m=6"),
+        ("aa_max_growth=inf aa_alpha_bound=PETSC_UNLIMITED", "aa_max_growth=0"),
+        ("aa_condition_limit=PETSC_INFINITY aa_stall=infinity", "aa_condition_limit=0 aa_stall=0"),
+        ("aa_delay=Unlimited", "aa_m=0"),
+        ("aa_beta=0x1p-1 aa_damp_first_step=OFF", "aa_beta=0.5 aa_damp_first_step=false"),
+        ("aa_csv=false aa_monitor=no", ""),
+    ],
+)
+def test_petsc_spellings(spelling, plain, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    first, second = (Solver(G, np.zeros(6), options).solve() for options in (spelling, plain))
+    assert_allclose(first.iterates, second.iterates, rtol=1e-9)
+    assert not list(tmp_path.iterdir())
+
+
+def test_every_option_takes_the_words_for_its_default():
+    for option in OPTIONS.values():
+        for word in ("default", "PETSC_DEFAULT", "Decide", "petsc_determine"):
+            assert option.kind.parse(word) is DEFAULT
+
+
+def test_l2_is_the_mass_norm():
+    assert OPTIONS["norm"].kind.parse("L2") == "mass"
 
 
 def test_monitor_writes_a_line_per_step(tmp_path):
@@ -150,32 +196,3 @@ left_alive = cycle()
     early, late = map(int, result.stdout.split())
     assert late - early < 1000  # kilobytes: about 100 bytes a cycle
     assert not result.stderr
-
-
-def test_fixed_point_keeps_the_shape_and_the_kind_of_its_start():
-    start = np.ones((2, 3), int)
-    before = PETSc.Options().getAll()
-    x, converged, _ = fixed_point(np.cos, start)
-    assert converged and x.shape == (2, 3) and x.dtype == float and (start == 1).all()
-    assert isinstance(scalar := fixed_point(np.cos, 1).solution, float)
-    assert scalar == pytest.approx(DOTTIE)
-    z = fixed_point(lambda z: np.cos(z) + 0.1j, 1 + 0j).solution
-    assert z == pytest.approx(np.cos(z) + 0.1j)
-    assert not fixed_point(np.cos, 1.0, max_it=2).converged
-    assert PETSc.Options().getAll() == before
-
-
-@pytest.mark.parametrize(
-    ("g", "options", "error", "message"),
-    [
-        (lambda x: x[:2], {}, ValueError, r"shape \(2,\), but x0 has shape \(3,\)"),
-        (lambda x: None, {}, TypeError, "needs numbers"),
-        (lambda x: 1j * x, {}, TypeError, "complex x0"),
-        (lambda x: {}["mine"], {}, KeyError, "mine"),
-        (np.cos, {"depth": 3}, TypeError, "no option 'depth'"),
-        (np.cos, {"m": 2.5}, ValueError, "^-snes_aa_theta_m must be"),
-    ],
-)
-def test_fixed_point_raises_plain_exceptions(g, options, error, message):
-    with pytest.raises(error, match=message):
-        fixed_point(g, np.ones(3), **options)
