@@ -5,7 +5,7 @@ benchmarks, all by default:
   controls          a problem on which each control helps (seconds)
   step_cost         time and memory per step (about 10 minutes, 8 GB)
   time_to_solution  reuse and hand-over in Firedrake (about 15 minutes)
-  newton            newtonaa on nine Newton programs (about 8 minutes)
+  newton            newtonaa on nine Newton programs (about 15 minutes)
 
 Run nothing else meanwhile. KINSOL comes from Debian's libsundials-dev.
 """

@@ -22,18 +22,19 @@ def peers(program: Program) -> list[dict[str, str]]:
         option = f"-snes_lag_{what.lower()}"
         return {f"{what} lag {n}": f"{option} {n} {option}_persists true {_ROOM}" for n in values}
 
-    qn = "-snes_type qn -snes_qn_scale_type jacobian -snes_qn_type"
-    families = [
-        lags("Jacobian", 10, 5, 30, 2),
-        {f"qn, {update}": f"{qn} {update} {_ROOM}" for update in ("broyden", "lbfgs")},
-    ]
+    qn = f"-snes_type qn -snes_qn_scale_type jacobian -snes_stol 0 {_ROOM}"
+    families = [lags("Jacobian", 10, 5, 30, 2), {"qn": qn}]
     if not program.is_direct:
         families += [{"Eisenstat–Walker": "-snes_ksp_ew"}, lags("preconditioner", 5, 30)]
     return families
 
 
 def is_right(figures: Figures, program: Program) -> bool:
-    """Tell whether a run converged to newtonls's answer."""
+    """Tell whether a run converged to newtonls's answer.
+
+    Convergence alone is not enough. Firedrake's residual is blind to Dirichlet values, so what a
+    loose multigrid solve adds to them stays there.
+    """
     distance = figures.get("distance")
     return distance is not None and distance <= program.agreement
 

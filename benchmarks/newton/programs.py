@@ -34,15 +34,10 @@ PROGRAMS = {
     "beam": Program(
         STEADY,
         "3D hyperelastic load stepping, Cholesky",
-        ((1, 2), (2, 10), (4, 10)),
+        ((1, 2), (2, 8), (4, 8)),
         is_direct=True,
     ),
-    "richards": Program(
-        STEADY,
-        "3D single solve, algebraic multigrid, two ranks",
-        ((6, 1), (24, 1), (64, 1)),
-        ranks=2,
-    ),
+    "richards": Program(STEADY, "3D single solve, algebraic multigrid", ((6, 1), (24, 1), (54, 1))),
     "shear_thinning": Program(
         STEADY, "2D single solve, Carreau flow, LU", ((4, 1), (32, 1), (112, 1)), is_direct=True
     ),
@@ -54,12 +49,15 @@ PROGRAMS = {
         agreement=1e-3,  # ten times TS's tolerance, since the steps may differ
     ),
     "gray_scott": Program(
-        COMPILED, "2D reaction and diffusion, ILU", ((32, 20), (96, 400), (192, 400))
+        COMPILED,
+        "2D reaction and diffusion, block ILU, two ranks",
+        ((32, 20), (96, 400), (224, 400)),
+        ranks=2,
     ),
     "porous_medium": Program(
         COMPILED,
         "2D degenerate diffusion, coloured Jacobian, geometric multigrid",
-        ((40, 0.0006), (80, 0.008), (240, 0.009)),  # periodic colouring needs multiples of 5
+        ((40, 0.0006), (80, 0.008), (240, 0.01)),  # periodic colouring needs multiples of 5
         options="-pc_type mg -pc_mg_levels 4 -pc_mg_galerkin",
     ),
 }

@@ -21,11 +21,12 @@ from .programs import COMPILED, PROGRAMS, SIZES
 Figures = dict[str, Any]
 
 ANSWER, FIGURES, STAGE = "answer.bin", "figures.json", "Solves"  # what the worker writes
+# The first of a row's events gives its count, and all of them its time and flops.
 EVENTS = {
-    "function": "SNESFunctionEval",  # with those that colouring makes, inside the Jacobian
-    "Jacobian": "SNESJacobianEval",
-    "PC set-up": "PCSetUp",
-    "Krylov solve": "KSPSolve",
+    "function": ("SNESFunctionEval",),  # with those that colouring makes, inside the Jacobian
+    "Jacobian": ("SNESJacobianEval",),
+    "PC set-up": ("PCSetUp", "PCSetUpOnBlocks"),
+    "Krylov solve": ("KSPSolve",),
 }
 _HERE = Path(__file__).parent
 _COUNTS = re.compile(
@@ -54,15 +55,15 @@ class Runner:
         return [output, *petsc_options()]
 
     def _command(self, limit: float, work: Path) -> list[object]:
-        """Return the stopwatch's limit and command. A worker limits only its solves, by itself."""
         ranks = ["mpiexec", "-n", self.program.ranks] if self.program.ranks > 1 else []
-        if not self.is_compiled:
+        stopwatch = [*ranks, sys.executable, _HERE / "stopwatch.py", work]
+        if not self.is_compiled:  # a worker applies the limit itself, to its solves alone
             worker = [sys.executable, "-m", f"{__package__}.worker"]
-            return [0, *ranks, *worker, self.name, self.size, limit, work]
+            return [*stopwatch, 0, *worker, self.name, self.size, limit, work]
         n, end = self.program.sizes[SIZES.index(self.size)]
         size = ["-da_grid_x", n, "-da_grid_y", n, "-ts_max_time", end]
         answer = ["-ts_view_solution", f"binary:{work / ANSWER}"]
-        return [limit, *ranks, *self._executable, *size, *answer, *self.program.options.split()]
+        return [*stopwatch, limit, *self._executable, *size, *answer, *self.program.options.split()]
 
     def run(
         self,
@@ -74,12 +75,12 @@ class Runner:
         """Run for at most ``limit`` seconds. Later distances are from the reference's answer."""
         with tempfile.TemporaryDirectory(dir=self.folder) as name:
             work = Path(name)
-            stopwatch = [sys.executable, _HERE / "stopwatch.py", work / "used.json"]
-            command = [*stopwatch, *self._command(limit, work), *_logged(options, work / "log.csv")]
-            output = _output(command, echo)
-            figures = json.loads((work / "used.json").read_text())
-            if status := figures.pop("status"):
+            command = [*self._command(limit, work), *_logged(options, work / "log.csv")]
+            status, output = _execute(command, echo)
+            if status:
                 return _unfinished(status, output, limit)
+            ranks = [json.loads(path.read_text()) for path in work.glob("*.used")]
+            figures = {key: max(used[key] for used in ranks) for key in ranks[0]}
             if self.is_compiled:
                 *_, counts = _COUNTS.finditer(output)
                 figures |= {key: int(value) for key, value in counts.groupdict().items()}
@@ -118,7 +119,7 @@ def _logged(options: Sequence[str], path: Path) -> list[str]:
     return [*words, "-log_view", ",".join(viewers)]
 
 
-def _output(command: Sequence[object], echo: bool) -> str:
+def _execute(command: Sequence[object], echo: bool) -> tuple[int, str]:
     lines = []
     with subprocess.Popen(
         list(map(str, command)),
@@ -131,7 +132,7 @@ def _output(command: Sequence[object], echo: bool) -> str:
             lines.append(line)
             if echo:
                 print(line, end="", flush=True)
-    return "".join(lines)
+    return process.returncode, "".join(lines)
 
 
 def _unfinished(status: int, output: str, limit: float) -> Figures:
@@ -153,9 +154,9 @@ def _events(path: Path, stage: str) -> dict[str, dict[str, float]]:
 
     return {
         label: {
-            "count": int(max(column(event, "Count"))),
-            "seconds": max(column(event, "Time")),
-            "flops": sum(column(event, "FLOP")),
+            "count": int(max(column(events[0], "Count"))),
+            "seconds": sum(max(column(event, "Time")) for event in events),
+            "flops": sum(sum(column(event, "FLOP")) for event in events),
         }
-        for label, event in EVENTS.items()
+        for label, events in EVENTS.items()
     }
