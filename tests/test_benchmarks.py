@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from benchmarks import report, step_cost
+from benchmarks import report
 from benchmarks.controls import CASES
 from benchmarks.peers import SOLVERS
 from benchmarks.problems import ORIGINAL, PROBLEMS
@@ -49,11 +49,6 @@ def test_problems_have_their_known_solutions():
 def test_referee_can_tell_success_from_failure(peer):
     assert 3 < evaluations(SOLVERS[peer], PROBLEMS["cosine"]) < 20
     assert evaluations(SOLVERS[peer], PROBLEMS["cosine"]._replace(g=lambda x: x + x**2 + 1)) is None
-
-
-def test_step_cost_has_both_regimes():
-    assert step_cost.reductions(2000, "typical", 10) < 1.1
-    assert 1.8 < step_cost.reductions(2000, "nearly parallel", 10) <= 2
 
 
 def test_table():

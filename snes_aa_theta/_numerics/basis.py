@@ -1,24 +1,26 @@
-"""A well-conditioned basis for the recent residuals.
+"""A well-conditioned basis for the recent residuals. ``docs/history.md`` explains the passes.
 
-A residual joins the basis as it is, for one pass over the basis and one reduction, unless that
-would spoil the Gram matrix. Then it is orthogonalised first, for one more of each. Callers hold
-a vector as a short column of *coefficients* on the basis vectors, each taken at unit length.
+Callers hold a vector as its *coefficients* on the rows of the basis.
 """
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
-from .space import Array, Rows, Space
+from . import passes
+from .gram import Gram
+from .space import Array, Space
+from .storage import Rows, Term
 
-# The relative error allowed in a squared norm, in units of rounding.
-ERROR_GROWTH = 1e8
 # A part of a vector below this many units of rounding is noise.
 NOISE = 4.0
+# The iteration counts as slow from a second pass until a vector's sine to the rows is above this.
+CLEAR_SINE = 0.3
+# A guess that misses by more than this many times the vector's length would blur it with rounding.
+WORST_MISS = 4.0
 
 
 class Addition(NamedTuple):
@@ -30,178 +32,160 @@ class Addition(NamedTuple):
 
 
 class Basis:
-    """At most ``capacity`` long vectors in one block, with their Gram matrix."""
+    """At most ``capacity`` long vectors, each scaled by a power of two to keep squares in range."""
 
     def __init__(self, space: Space, capacity: int) -> None:
         self.space = space
         self._store = Rows(space, capacity)
-        self._capacity = capacity
-        # M times the vector last added, up to a positive factor.
-        self.image = None if space.multiply is None else space.empty()
+        # M times the vector last added, and M times its remainder in a second pass.
         self._image = None if space.multiply is None else space.empty()
-        self._error_growth = min(ERROR_GROWTH, space.eps**-0.5)
+        self._second_image = None if space.multiply is None else space.empty()
+        self._largest_exponent = np.finfo(space.dtype).maxexp - 2
         self.clear()
+
+    def clear(self) -> None:
+        self._gram = Gram(self.space)
+        self._count = 0  # of the rows that a pass covers, free or not
+        self._slot = 0  # the free row that takes the next vector
+        self._scale = 1.0  # for the next vector
+        self._length = 0.0  # of the last, at its scale
+        self._slow = False
 
     @property
     def _rows(self) -> Array:
-        return self._store.array[: self._capacity]
+        return self._store.rows[: self._count]
 
     def resize(self, capacity: int) -> None:
         """Change the capacity. Only an empty basis can shrink."""
-        self._store.reserve(capacity)
-        self._capacity = capacity
+        self._store.resize(capacity)
 
-    def clear(self) -> None:
-        self._scale = 1.0  # a power of two that keeps squares of the next vector in range
-        self._set(np.empty(0, int), np.empty(0), *np.empty((2, 0, 0), self.space.dtype))
+    def coordinates(self, vectors: Array) -> Array:
+        """Turn rows of coefficients into coordinates in which the inner product is Euclidean."""
+        coordinates: Array = vectors.dot(self._gram.frame.T)
+        return coordinates
 
-    def _set(self, slots: Array, lengths: Array, gram: Array, doubt: Array) -> None:
-        self._slots = slots
-        self._lengths = lengths
-        self._gram = gram
-        # Rounding has changed cᴴ·gram·c by about eps·cᴴ·doubt·c.
-        self._doubt = doubt
+    def expansion(self, coefficients: Array) -> Term:
+        return coefficients, self._rows
 
-    def coordinates(self, coefficients: Array) -> Array:
-        """Return coordinates in an orthonormal basis, where the inner product is Euclidean."""
-        return np.asarray(self._factor() @ coefficients)
+    def image(self) -> tuple[Array, float] | None:
+        """Return Mw and ‖w‖, times one positive factor, for the w last added. None without M."""
+        return None if self._image is None else (self._image, self._length)
 
-    def _factor(self) -> Array:
-        return np.linalg.cholesky(self._gram).conj().T
+    def retain(self, known: Array) -> Array:
+        """Make room for one more vector, keeping only the ``known``; return their coefficients."""
+        free = [row for row, used in enumerate(known.any(0).tolist()) if not used]
+        if len(free) == self._count:
+            self._slow = False
+        if not free:
+            if self._count == len(self._store.rows):
+                kept, spent, shares = self._gram.eliminate(known)
+                passes.compact(self.space, self._rows, kept, spent, shares)
+                known = known[:, kept]
+            free = [known.shape[1]]
+            known = np.concatenate((known, np.zeros((len(known), 1), known.dtype)), 1)
+        while len(free) > 1 and free[-1] == known.shape[1] - 1:
+            known = known[:, : free.pop()]
+        self._count, self._slot = known.shape[1], free[0]
+        self._gram.arrange(self._count, free)
+        return known
 
-    def expansion(self, coefficients: Array) -> tuple[Array, Array]:
-        """Return ``weights`` and ``rows`` such that ``weights @ rows`` is the long vector."""
-        top = self._slots.max(initial=-1) + 1
-        weights = np.zeros((*coefficients.shape[1:], top), self.space.dtype)
-        weights[..., self._slots] = coefficients.T / self._lengths
-        return weights, self._rows[:top]
+    def add(self, residual: Array, known: Array) -> Addition | None:
+        """Express w = −``residual`` in the basis, after ``retain``. None if it is not finite.
 
-    def retain(self, wanted: Array) -> Array:
-        """Make room for one more vector, keeping the columns of ``wanted``; return them anew.
-
-        Columns further right should be the ones that are given up sooner.
+        The last of the ``known`` serves as a guess at w. Their coefficients may change, in place.
         """
-        used = wanted.any(axis=1)
-        if not used.all():
-            gram, doubt = self._gram[used][:, used], self._doubt[used][:, used]
-            self._set(self._slots[used], self._lengths[used], gram, doubt)
-            wanted = wanted[used]
-        return wanted if len(self._slots) < len(self._rows) else self._rebuild(wanted)
-
-    def _rebuild(self, wanted: Array) -> Array:
-        """Replace the basis by an orthonormal one for ``wanted``.
-
-        The new coefficients are triangular, so giving up the last column frees a row at no cost.
-        """
-        factor = self._factor()
-        q, wanted = np.linalg.qr(factor @ wanted)
-        change = np.linalg.solve(factor, q)
-        weights, rows = self.expansion(change)
-        count = len(weights)
-        width = max(256, 32768 // len(rows))
-        for start in range(0, self.space.size, width):
-            block = rows[:, start : start + width]
-            block[:count] = weights @ block
-        identity = np.eye(count, dtype=self.space.dtype)
-        doubt = change.conj().T @ self._doubt @ change + identity
-        self._set(np.arange(count), np.ones(count), identity, doubt)
-        return wanted
-
-    def add(self, vector: Array) -> Addition | None:
-        """Express ``-vector`` in the basis, which may grow. None if it is not finite."""
-        slot = min(set(range(len(self._slots) + 1)) - set(self._slots.tolist()))
-        row = self._rows[slot]
-        dots, square = self._load(slot, vector)
-        if not self.space.eps**2 < square < self.space.eps**-2:
-            size = self.space.norm(vector)
-            if math.isfinite(size) and size > 0:
-                self._scale = self._scale_for(size)
-                dots, square = self._load(slot, vector)
+        space = self.space
+        # With M, a guess would take more products than the second pass that it saves.
+        guessing = self._slow and self._image is None
+        if guessing:
+            taken, dots, square = self._load_with_guess(residual, known)
+        else:
+            if self._slow:
+                self._mend(known)
+            taken, dots, square = self._load(residual)
+        if not space.eps**2 < square < space.eps**-2:
+            if math.isfinite(size := space.norm(residual)):
+                self._scale = self._scale_for(size) if size else self._scale
+                taken, dots, square = self._load(residual)
             if not math.isfinite(size + square):
-                row[:] = 0  # later passes run over free rows too
+                self._rows[self._slot] = 0  # later passes run over free rows too
                 return None
-        scale = self._scale
-        length = self._length(row, square)
-        coefficients, dependent = self._absorb(slot, dots, length)
-        if length:
-            self._scale = self._scale_for(length / scale)
-        unseen = row / scale if dependent and self._image is not None else None
-        return Addition(length / scale, coefficients / scale, unseen)
+        elif guessing and not dots.item(self._slot).real < WORST_MISS**2 * square:
+            taken, dots, square = self._load(residual)
+
+        scale, self._length = self._scale, self._root(square)
+        dependent = not self._length or self._absorb(dots, taken)
+        if self._length:
+            self._scale = self._scale_for(self._length / scale)
+        unseen = self._rows[self._slot] / scale if dependent and self._image is not None else None
+        return Addition(self._length / scale, taken / scale, unseen)
+
+    def _load(self, residual: Array) -> tuple[Array, Array, float]:
+        """Write w, less some combination of the rows, in the free row; here that is none.
+
+        Return the combination, the row's products with all the rows, and ‖w‖².
+        """
+        dots = passes.load(self.space, self._rows, self._slot, residual, -self._scale, self._image)
+        return np.zeros(self._count, self.space.dtype), dots, dots.item(self._slot).real
+
+    def _load_with_guess(self, residual: Array, known: Array) -> tuple[Array, Array, float]:
+        """Like ``_load``, less the guess. The same pass orthogonalises the weakest older row."""
+        weak, _, remainder = self._gram.weakest(by_doubt=True)
+        weights = np.array([remainder, known[-1] * -self._scale])
+        mended, dots, square = passes.load_and_mend(
+            self.space, self._rows, (weak, self._slot), weights, residual, -self._scale
+        )
+        self._gram.refresh(weak, mended)
+        _follow(known, weak, remainder)
+        return known[-1] * self._scale, dots, square
+
+    def _mend(self, known: Array) -> None:
+        """Orthogonalise a weak row, lest large coefficients on it blur the vectors to come."""
+        weak, is_harmful, remainder = self._gram.weakest(by_doubt=False)
+        if is_harmful:
+            self._rows[self._slot] = 0  # it may never have been written
+            self._rows[weak] = remainder @ self._rows
+            self._gram.combine(weak, remainder)
+            _follow(known, weak, remainder)
+
+    def _absorb(self, dots: Array, taken: Array) -> bool:
+        """Complete ``taken`` to the coefficients of w. Return whether w is dependent."""
+        gram, slot = self._gram, self._slot
+        noise = NOISE * self.space.eps * self._length
+        length = self._root(dots.item(slot).real)
+        split = gram.split(dots, length)
+        if split.outside > noise:
+            self._slow = self._slow and split.outside < CLEAR_SINE * self._length
+        else:
+            self._slow = True
+            taken += split.inside
+            dots = passes.subtract(self.space, self._rows, slot, split.inside, self._second_image)
+            length = self._root(dots.item(slot).real)
+            split = gram.split(dots, length)
+
+        if split.outside > noise:
+            gram.enter(slot, dots, length, split)
+            taken[slot] = 1
+            return False
+        taken += split.inside
+        if self._image is not None:
+            self._rows[slot] -= split.inside @ self._rows
+        return True
 
     def _scale_for(self, size: float) -> float:
-        limit = np.finfo(self.space.dtype).maxexp - 2
+        limit = self._largest_exponent
         return math.ldexp(1.0, max(-limit, min(limit, -math.frexp(size)[1])))
 
-    def _length(self, row: Array, square: float) -> float:
+    def _root(self, square: float) -> float:
+        """Return the length of the free row from its square."""
         if square < 0:
-            self.space.check_rounding(row, square)
-        return math.sqrt(max(square, 0.0))
+            self.space.check_rounding(self._rows[self._slot], square)
+            return 0.0
+        return math.sqrt(square)
 
-    def _absorb(self, slot: int, dots: Array, length: float) -> tuple[Array, bool]:
-        """Return the coefficients of the row in ``slot``, and whether it is dependent."""
-        if not length:
-            return np.zeros_like(dots), True
-        inside, outside = self._split(dots, length)
-        if outside:
-            self._append(slot, dots, length)
-            return np.append(np.zeros_like(dots), length), False
 
-        dots, square = self._subtract(slot, inside)
-        remainder = self._length(self._rows[slot], square)
-        correction, outside = self._split(dots, remainder)
-        if outside > NOISE * self.space.eps * length:
-            self._append(slot, dots, remainder)
-            return np.append(inside, remainder), False
-        if self._image is not None:
-            weights, rows = self.expansion(correction)
-            self._rows[slot] -= weights @ rows
-        return inside + correction, True
-
-    def _split(self, dots: Array, length: float) -> tuple[Array, float]:
-        """Return a vector's projection and its distance from the basis, or 0 if that is unsure."""
-        inside = np.linalg.solve(self._gram, dots)
-        square = length**2 - np.vdot(dots, inside).real
-        doubt = length**2 + np.vdot(inside, self._doubt @ inside).real
-        return inside, math.sqrt(square) if doubt < self._error_growth * square else 0.0
-
-    def _append(self, slot: int, dots: Array, length: float) -> None:
-        count = len(dots)
-        gram, doubt = np.zeros((2, count + 1, count + 1), self.space.dtype)
-        gram[:count, :count], doubt[:count, :count] = self._gram, self._doubt
-        gram[:count, count] = dots / length
-        gram[count, :count] = gram[:count, count].conj()
-        gram[count, count] = doubt[count, count] = 1
-        self._set(np.append(self._slots, slot), np.append(self._lengths, length), gram, doubt)
-
-    def _load(self, slot: int, vector: Array) -> tuple[Array, float]:
-        factor = -self._scale
-        return self._pass(
-            slot, lambda block, out: np.multiply(vector[block], factor, out=out), self.image
-        )
-
-    def _subtract(self, slot: int, coefficients: Array) -> tuple[Array, float]:
-        weights, rows = self.expansion(coefficients)
-        return self._pass(
-            slot,
-            lambda block, out: np.subtract(out, weights @ rows[:, block], out=out),
-            self._image,
-        )
-
-    def _pass(
-        self, slot: int, fill: Callable[[slice, Array], object], image: Array | None
-    ) -> tuple[Array, float]:
-        """Write the row in ``slot``; return its products with the basis and with itself."""
-        rows = self._rows[: self._slots.max(initial=slot) + 1]
-        row = rows[slot]
-        dots = np.zeros(len(rows), self.space.dtype)
-        if self.space.multiply is None or image is None:
-            for block in self.space.blocks:
-                fill(block, row[block])
-                dots += rows[:, block] @ row[block].conj()
-        else:
-            for block in self.space.blocks:
-                fill(block, row[block])
-            self.space.multiply(row, image)
-            dots += rows @ image.conj()
-        dots = self.space.sum(dots).conj()
-        return dots[self._slots] / self._lengths, float(dots[slot].real)
+def _follow(known: Array, row: int, remainder: Array) -> None:
+    """Rewrite coefficients for a row that has been replaced by ``remainder``."""
+    shares = known[:, row].copy()
+    known -= shares[:, None] * remainder
+    known[:, row] = shares

@@ -12,8 +12,9 @@ from numpy.typing import DTypeLike, NDArray
 
 Array = NDArray[Any]
 
-# Passes go block by block, so that several operations share one trip to memory.
-BLOCK = 65536
+# Passes go block by block, so that several operations share one trip to memory. A block has this
+# many entries, over all the vectors that are to stay in the cache.
+BLOCK = 2**18
 
 # A sum of squares between these bounds has neither overflowed nor lost digits to underflow.
 _SMALL, _LARGE = 2.0**-450, 2.0**450
@@ -34,29 +35,13 @@ def local_norm(vector: Array) -> float:
     return largest * math.sqrt(scaled @ scaled)
 
 
-def local_cosine(a: Array, b: Array, a_norm: float, b_norm: float) -> float:
-    """Return Re(aᴴb) over the given 2-norms, whatever their scale."""
-    if not (a_norm and b_norm):
-        return 0.0
-    if a.dtype.char in "dD" and _SMALL < a_norm * b_norm < _LARGE:
-        return float(np.vdot(a, b).real) / (a_norm * b_norm)
-    return float(np.vdot(a / a_norm, b / b_norm).real)
-
-
-class Rows:
-    """Long vectors in one block of memory, which can grow."""
-
-    def __init__(self, space: Space, count: int) -> None:
-        self.array = space.empty(count)
-
-    def reserve(self, count: int) -> None:
-        """Make room for ``count`` rows, keeping those that there are."""
-        present, size = self.array.shape
-        if count > present:
-            try:
-                self.array.resize(count, size)  # remaps the pages, so there is no second copy
-            except ValueError:  # a view is alive, as in a debugger
-                self.array = np.pad(self.array, ((0, count - present), (0, 0)))
+def local_dot(a: Array, b: Array, unit: float) -> float:
+    """Return Re(aᴴb) / ``unit`` for this rank's entries, where ``b`` is about that large."""
+    if a.dtype.char in "dD":
+        dot = float(np.vdot(a, b).real)
+        if _SMALL < abs(dot) < _LARGE:
+            return dot / unit
+    return float(np.vdot(a, b / unit).real)
 
 
 def _to_bins(norm: float) -> tuple[float, float, float]:
@@ -90,12 +75,19 @@ class Space:
         self.dtype: np.dtype[Any] = np.dtype(dtype)
         self.eps = float(np.finfo(self.dtype.char).eps)
         self.multiply = multiply
-        self.blocks = [slice(i, min(i + BLOCK, size)) for i in range(0, size, BLOCK)]
+        self._blocks: dict[int, list[slice]] = {}
         self.deferred: list[float] = []
         self._waiting: list[float] = []
 
     def empty(self, *rows: int) -> Array:
         return np.empty((*rows, self.size), self.dtype)
+
+    def blocks(self, vectors: int) -> list[slice]:
+        """Cut the entries into runs for a pass that goes more than once over so many vectors."""
+        if vectors not in self._blocks:
+            width = max(BLOCK // min(max(vectors, 8), 64), 1)
+            self._blocks[vectors] = [slice(i, i + width) for i in range(0, self.size, width)]
+        return self._blocks[vectors]
 
     def defer(self, *local_norms: float) -> None:
         """Let these norms ride on the next reduction, which leaves them in ``deferred``."""
@@ -116,23 +108,7 @@ class Space:
 
     def norm(self, vector: Array) -> float:
         """Return the Euclidean norm, in one reduction."""
-        return _from_bins(*self.sum(_to_bins(local_norm(vector))))
-
-    def cosine(self, parts: list[tuple[float, float, float]]) -> float:
-        """Return the cosine of two vectors, from the cosine and two norms of each local part.
-
-        This takes one reduction, which also carries the deferred norms.
-        """
-        cosines, a, b = zip(*parts) if parts else ((), (), ())
-        a_norm, b_norm = math.hypot(*a), math.hypot(*b)
-        local = sum(c * (p / a_norm) * (q / b_norm) for c, p, q in zip(cosines, a, b) if c)
-        # The product travels as the squares of its positive and negative parts' roots.
-        root = math.sqrt(abs(local) * a_norm) * math.sqrt(b_norm)
-        norms = (root * (local > 0), root * (local < 0), a_norm, b_norm)
-        bins = self.sum([value for norm in norms for value in _to_bins(norm)]).tolist()
-        plus, minus, a_norm, b_norm = (_from_bins(*bins[i : i + 3]) for i in range(0, 12, 3))
-        unit = math.sqrt(a_norm) * math.sqrt(b_norm)
-        return (plus - minus) / unit * ((plus + minus) / unit) if unit else 0.0
+        return _from_bins(*self.sum(_to_bins(local_norm(vector))).tolist())
 
     def check_rounding(self, vector: Array, square: float) -> None:
         """Refuse M unless rounding explains ``square``, a negative value of vᴴMv."""

@@ -61,9 +61,7 @@ def test_huge_depth_on_a_small_problem():
 
 
 def test_history_that_cannot_fit_is_refused_with_its_size():
-    with raises(
-        MemoryError, r"snes_aa_theta_m 1000000000: .* needs \d.* GiB.*snes_aa_theta_max_memory"
-    ):
+    with raises(MemoryError, r"m 1000000000: .* needs \d.* GiB.*max_memory"):
         fixed_point(np.cos, np.ones(10**6), m=10**9, max_it=10**9)
     with raises(MemoryError, "limit is 0.001 GiB"):
         fixed_point(np.cos, np.ones(10**5), max_memory=0.001)

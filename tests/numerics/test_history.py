@@ -58,7 +58,7 @@ class Mirror:
         step, image = beta * self.mixed - dx @ gamma, self.metric * w
         cosine = history.advance(self.x, -w * self.scale, gamma, beta, check=True)
         assert_allclose(self.x / self.scale, self.xs[0] + step, **close)
-        expected = np.vdot(step, image).real / np.linalg.norm(step) / np.linalg.norm(image)
+        expected = np.vdot(step, image).real / np.linalg.norm(step) / norm
         assert_allclose(cosine, expected, **close)
         norms = np.linalg.norm([self.x / self.scale, step], axis=1)
         assert_allclose(np.divide(history.space.deferred, self.scale), norms, self.tolerance)

@@ -1,0 +1,57 @@
+"""Long vectors as the rows of one array, so that a pass over many is one call to BLAS."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .space import Array, Space
+
+# Weights and rows, which stand for the long vector ``weights @ rows``.
+Term = tuple[Array, Array]
+
+
+class Rows:
+    """A number of rows that can change. Memory is taken when needed, and never given back."""
+
+    def __init__(self, space: Space, count: int) -> None:
+        self._memory = space.empty(count)
+        self.rows = self._memory[:count]
+
+    def resize(self, count: int) -> None:
+        """Change the number of rows, keeping the first."""
+        present, size = self._memory.shape
+        if count > present:
+            del self.rows
+            try:
+                self._memory.resize(count, size)  # remaps the pages, so there is no second copy
+            except ValueError:  # something else refers to the memory, such as a debugger
+                self._memory = np.pad(self._memory, ((0, count - present), (0, 0)))
+        self.rows = self._memory[:count]
+
+
+class Ring(Rows):
+    """The newest row is at ``head``. Older ones follow it, and wrap round."""
+
+    head = 0
+
+    def turn(self) -> None:
+        """Make the oldest row the newest."""
+        self.head = (self.head - 1) % len(self.rows)
+
+    def grow(self, count: int) -> None:
+        """Add rows beyond the oldest."""
+        before = len(self.rows)
+        self.resize(count)
+        for row in reversed(range(self.head, before)):
+            self.rows[row + count - before] = self.rows[row]
+        self.head += count - before
+
+    def terms(self, weights: Array) -> list[Term]:
+        """Pair weights, newest first, with one or two runs of rows."""
+        rows, head = self.rows, self.head
+        ahead = len(rows) - head
+        if len(weights) <= ahead:
+            return [(weights, rows[head : head + len(weights)])]
+        if len(weights) == len(rows):
+            return [(np.concatenate((weights[ahead:], weights[:ahead])), rows)]
+        return [(weights[:ahead], rows[head:]), (weights[ahead:], rows[: len(weights) - ahead])]
