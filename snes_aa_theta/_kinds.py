@@ -125,10 +125,11 @@ AMOUNT = _kind("a number above 0, or unlimited", _number, lambda value: value > 
 FRACTION = real("a number below 1; 0 is off", lambda value: 0 <= value < 1)
 FACTOR = _kind("a number, 1 or more; 0 is off", _limit, lambda value: value == 0 or value >= 1)
 FIELDS = _list("all, or field numbers such as 0,2", _indices, lambda items: min(items) >= 0)
-WEIGHTS = _list(
+_NUMBERS = _list(
     "a number for each field, none negative and not all 0, such as 1,0.01",
     lambda text: [_number(text)],
     lambda items: all(0 <= item < math.inf for item in items) and any(items),
 )
+WEIGHTS = or_words(_NUMBERS, auto="auto")
 FILE = Kind("a file name", _path)
 NORM = or_words(choice("euclidean", "mass", "h1", "h1_seminorm"), l2="mass")

@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
+
 import numpy as np
 from mpi4py import MPI
 from petsc4py import PETSc
 
 from .._numerics.space import Array
 from .._options import Settings, flag, show
+from .field_scales import FieldScales
 from .host import Host
 from .state import given_matrix
 from .vectors import entries
@@ -17,7 +20,15 @@ class InnerProduct:
     """M = D·A·D, where D holds the fields' weights. Either factor may be absent."""
 
     def __init__(self, host: Host, x: PETSc.Vec, settings: Settings) -> None:
-        self._weights = _entry_weights(host, x, settings)
+        self._weights: Array | None = None
+        self._scales: FieldScales | None = None
+        if settings.fields is not None or settings.weights is not None:
+            self._places, weights = _chosen_fields(host, x, settings)
+            self._weights = np.zeros(x.getLocalSize())
+            self._spread(weights)
+            if settings.weights == "auto":
+                self._scales = FieldScales(host.snes, x, self._places, settings.beta)
+        self._is_in_use = False  # whether the history holds anything measured with these weights
         self._matrix = given_matrix(host.snes)
         self._work: list[PETSc.Vec] = []
         if self._matrix is not None:
@@ -28,9 +39,35 @@ class InnerProduct:
             self._work = list(self._matrix.createVecs())
         self.is_euclidean = self._matrix is None and self._weights is None
 
+    def start(self, keeps_history: bool) -> None:
+        """Begin a solve."""
+        self._is_in_use = self._is_in_use and keeps_history
+        if self._scales is not None:
+            self._scales.start(keeps_history)
+
     def rescale(self, residual: Array) -> bool:
         """Look at a residual before the history does. Tell whether M has changed."""
-        return False
+        if self._scales is None:
+            return False
+        weights = self._scales.update(residual, None if self._matrix is None else self._apply)
+        if weights is None:
+            return False
+        self._spread(weights)
+        was_in_use, self._is_in_use = self._is_in_use, True
+        return was_in_use
+
+    def _spread(self, weights: Iterable[float]) -> None:
+        assert self._weights is not None
+        for place, weight in zip(self._places, weights):
+            self._weights[place] = weight
+
+    def _apply(self, vector: Array) -> Array:
+        assert self._matrix is not None
+        with entries(self._work[0]) as source:
+            source[:] = vector
+        self._matrix.mult(*self._work)
+        with entries(self._work[1], readonly=True) as image:
+            return np.array(image)
 
     def multiply(self, vector: Array, out: Array) -> None:
         weights = 1 if self._weights is None else self._weights
@@ -45,6 +82,8 @@ class InnerProduct:
             out *= weights
 
     def destroy(self) -> None:
+        if self._scales is not None:
+            self._scales.destroy()
         for vector in self._work:
             vector.destroy()
         if self._matrix is not None:
@@ -69,18 +108,19 @@ def _check_layout(matrix: PETSc.Mat, x: PETSc.Vec) -> None:
         )
 
 
-def _entry_weights(host: Host, x: PETSc.Vec, settings: Settings) -> Array | None:
-    if settings.fields is None and settings.weights is None:
-        return None
+def _chosen_fields(
+    host: Host, x: PETSc.Vec, settings: Settings
+) -> tuple[list[Array | slice], list[float]]:
+    """Return the place and the given weight of each field that enters the norm."""
     places = host.fields(x)
     count, prefix = len(places), host.snes.getOptionsPrefix()
-    weights = settings.weights or (1.0,) * count
+    weights = settings.weights if isinstance(settings.weights, tuple) else (1.0,) * count
     if len(weights) != count:
         raise ValueError(
             f"{flag('weights', prefix)} needs a number for each of the problem's {count} "
             f"field(s); got {show(weights)}"
         )
-    chosen = settings.fields or tuple(range(count))
+    chosen = sorted(set(settings.fields or range(count)))
     if max(chosen) >= count:
         raise ValueError(
             f"{flag('fields', prefix)}: field {max(chosen)} is out of range. The problem has "
@@ -88,7 +128,4 @@ def _entry_weights(host: Host, x: PETSc.Vec, settings: Settings) -> Array | None
         )
     if not any(weights[field] for field in chosen):
         raise ValueError(f"{flag('weights', prefix)} is 0 for all of {flag('fields', prefix)}")
-    result = np.zeros(x.getLocalSize())
-    for field in chosen:
-        result[places[field]] = weights[field]
-    return result
+    return [places[field] for field in chosen], [weights[field] for field in chosen]
