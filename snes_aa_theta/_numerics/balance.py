@@ -10,6 +10,7 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from .space import Array
 
@@ -34,16 +35,19 @@ class Sizes(NamedTuple):
 class Balance:
     """The reciprocals of the fields' scales, for the solves that share a history."""
 
-    def __init__(self, count: int, eps: float) -> None:
+    def __init__(self, count: int, dtype: DTypeLike) -> None:
         self.weights = np.zeros(count)  # 0 until a field has had a residual
-        self._eps = eps
+        limits = np.finfo(np.dtype(dtype).char)
+        self._eps = float(limits.eps)
+        self._least = float(limits.tiny) / self._eps  # a smaller scale would overflow M
+        self._noisy = np.zeros(count, int)  # steps in which each field has behaved like noise
         self.start(keeps_weights=False)
 
     def start(self, keeps_weights: bool) -> None:
         """Begin a solve."""
         self._kept = keeps_weights and bool(self.weights.any())
         self._peak = np.zeros_like(self.weights)
-        self._noisy = np.zeros_like(self.weights, int)
+        self._noisy *= self._kept
         self._cuts = np.zeros_like(self._noisy)  # how often each weight has been lowered
         self._count = 0  # of residuals
         self._next_cut = np.zeros_like(self._noisy)
@@ -76,7 +80,7 @@ class Balance:
         if not (is_low | is_high).any():
             return False
         # Each cut puts off the next for longer, or an unstable field would never be accelerated.
-        self._cuts += is_high | (self.weights == 0) & is_low
+        self._cuts += is_high | (is_low & (self.weights == 0))
         self._next_cut = np.where(is_high, self._count + self._cuts, self._next_cut)
         self.weights = wanted
         return True
@@ -85,8 +89,8 @@ class Balance:
         # Below this floor, a field's rounding errors would weigh as much as the tolerance.
         base = np.maximum(sizes.residual, self._eps ** (1 / 3) * sizes.value)
         largest = _ratio(sizes.residual, base).max() or 1.0
-        self._base = base * largest  # the field furthest from its solution starts at its base
-        self._level = largest  # and its weighted norm is this
+        # A field whose residual equals its scale has the weighted norm `_level`.
+        self._base, self._level = base * largest, largest
         if self._kept:
             self._level = (self.weights * sizes.residual).max() or largest
 
@@ -105,7 +109,7 @@ class Balance:
         # Growth that all fields share is divergence, which the guards must see.
         growth = _ratio(scales, self._base)[self._peak > 0]
         scales = np.maximum(self._base, scales / (growth.min() if growth.size else 1))
-        wanted = self._level * _ratio(np.ones_like(scales), scales)
+        wanted = np.where(scales > 0, self._level / np.maximum(scales, self._least), 0)
         if self._kept:
             wanted = np.where(self._peak > 0, wanted, self.weights)
         # A field whose solution is zero may hold nothing but the others' rounding errors.
@@ -121,5 +125,5 @@ class Balance:
 
 
 def _ratio(a: Array, b: Array) -> Array:
-    """Return a / b, or 0 where b is too small to divide by."""
-    return np.divide(a, b, out=np.zeros_like(a), where=b > np.finfo(float).tiny)
+    """Return a / b, or 0 where b is 0."""
+    return np.divide(a, b, out=np.zeros_like(a), where=b > 0)

@@ -29,7 +29,7 @@ class FieldScales:
         self._places, self._beta = places, min(beta, 1.0)
         self._x = x.duplicate()
         self._start = np.empty(x.getLocalSize(), PETSc.ScalarType)
-        self._balance = Balance(len(places), float(np.finfo(PETSc.RealType).eps))
+        self._balance = Balance(len(places), PETSc.RealType)
 
     def start(self, keeps_weights: bool) -> None:
         self._balance.start(keeps_weights)
