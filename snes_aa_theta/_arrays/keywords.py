@@ -57,7 +57,7 @@ def database_entries(keywords: Mapping[str, Any], defaults: Mapping[str, Any]) -
 
 
 def _text(name: str, value: Any) -> str:
-    if isinstance(value, os.PathLike):
+    if isinstance(value, os.PathLike | bytes):
         path = os.path.join(os.curdir, os.fsdecode(value))  # so that it is never read as a word
         return f":{path}" if name == "monitor" else path
     if isinstance(value, np.ndarray | np.generic):
