@@ -39,7 +39,8 @@ class FiredrakeHost(Host):
     def inner_solver(self, npc: PETSc.SNES) -> PETSc.SNES:
         if npc.getType() == "python":
             context = npc.getPythonContext()
-            if isinstance(context, getattr(fd, "AuxiliaryOperatorSNES", ())):
-                npc.setUp()
-                return context.solver.snes  # type: ignore[attr-defined]
+            # It makes its solver when it is set up.
+            solver = getattr(context, "solver", None)
+            if solver and isinstance(context, getattr(fd, "AuxiliaryOperatorSNES", ())):
+                return solver.snes
         return npc

@@ -1,7 +1,13 @@
 """What has to happen before PETSc is imported."""
 
+import functools
+import importlib.util
+import itertools
+import re
 import sys
 import warnings
+from collections.abc import Sequence
+from typing import Any
 
 
 def is_own_command() -> bool:
@@ -18,8 +24,51 @@ def start_petsc() -> None:
         return
     import petsc4py
 
-    # PETSc would report Python's own -c or -m, and the program's --options, as unused.
-    arguments = [argument for argument in sys.argv[1:] if not argument.startswith("--")]
-    petsc4py.init(["".join(sys.argv[:1]).lstrip("-") or "python", *arguments])
-    # Firedrake, imported later, would warn that the command line has been ignored.
-    warnings.filterwarnings("ignore", message=".*already been initiali[sz]ed.*command line")
+    # PETSc would report Python's own -c or -m as unused.
+    petsc4py.init(["".join(sys.argv[:1]).lstrip("-") or "python", *_for_petsc(sys.argv[1:])])
+    if importlib.util.find_spec("petsctools"):
+        _expect_firedrake(list(sys.argv))
+
+
+def _for_petsc(arguments: Sequence[str]) -> list[str]:
+    """Leave out the program's own --options, and their values."""
+    kept, keeping = [], True
+    for argument in arguments:
+        if _is_name(argument):
+            keeping = not argument.startswith("--")
+        if keeping:
+            kept.append(argument)
+    return kept
+
+
+def _expect_firedrake(command_line: list[str]) -> None:
+    """Firedrake starts PETSc through petsctools, which would warn that the command line is lost.
+
+    A lasting filter on warnings would not survive pytest's, so the call itself is wrapped, once.
+    """
+    import petsctools
+    from petsc4py import PETSc
+
+    original = petsctools.init
+
+    @functools.wraps(original)
+    def init(argv: Sequence[str] | None = None, **keywords: Any) -> Any:
+        petsctools.init = original
+        given = list(sys.argv if argv is None else argv)
+        if given[: len(command_line)] == command_line:
+            given = given[len(command_line) :]
+        else:
+            given = given[1:]
+        # What PETSc has not seen, such as the "-options_left no" that Firedrake may add.
+        for name, value in itertools.pairwise([*_for_petsc(given), "-end"]):
+            if _is_name(name):
+                PETSc.Options().setValue(name, None if _is_name(value) else value)
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", message=".*already been initiali[sz]ed")
+            return original(argv, **keywords)
+
+    petsctools.init = init
+
+
+def _is_name(argument: str) -> bool:
+    return bool(re.match(r"-[-A-Za-z]", argument))  # and not a negative number

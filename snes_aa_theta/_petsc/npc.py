@@ -1,55 +1,108 @@
-"""Set-up that a Newton preconditioner needs, and that neither PETSc nor Firedrake gives it."""
+"""Set-up that a preconditioner needs, and that neither PETSc nor Firedrake gives it."""
 
 from __future__ import annotations
 
+import ctypes
+import functools
+import traceback
+
 from petsc4py import PETSc
 
-from . import capi
-from .host import is_firedrake
+from . import capi, loan, matrices, registration, unused
+from .database import Database
+from .following import keep_own_checks, restore_own_checks
+from .npc_members import npc_member
+from .relatives import has_newton_preconditioner, serves_sensitivities, wrap
+
+_POINTER = ctypes.c_void_p
+_RUNS_NEWTON = "__aa_theta_runs_newton__"
+_PETSC_ERR_LIB = 76
 
 
 def set_up(snes: PETSc.SNES, runs_newton: bool) -> None:
-    """Prepare the matrices and the preconditioner. ``runs_newton`` is about the outer SNES."""
-    if snes.hasNPC():
-        restore_jacobian(snes, runs_newton)
-        lend_linear_solver(snes)
-    if runs_newton:
-        capi.call("SNESSetUpMatrices", snes)
+    """Prepare the matrices and the preconditioner. ``runs_newton`` is about the outer SNES.
 
-
-def _is_newton_on_the_same_problem(npc: PETSc.SNES, snes: PETSc.SNES) -> bool:
-    return npc.getType() in ("newtonls", "newtontr", "ksponly") and npc.getDM() == snes.getDM()
-
-
-def restore_jacobian(snes: PETSc.SNES, outer_needs_it: bool) -> None:
-    """Give a matrix for the Jacobian of F to those who need one, under a left preconditioner.
-
-    If the user gave none, PETSc makes one that differences x − g(x), and passes it on to the
-    preconditioner, which would then call itself.
+    This can be repeated.
     """
-    jacobian, approximation, _ = snes.getJacobian()
-    if approximation or not jacobian or snes.getNPCSide() != PETSc.PC.Side.LEFT:
-        return
-    solvers = [snes] if outer_needs_it else []
-    if _is_newton_on_the_same_problem(snes.getNPC(), snes):
-        solvers.append(snes.getNPC())
-    if solvers and jacobian.getType() == "mffd":
-        matrix = snes.getDM().createMat()
-        for solver in solvers:
-            capi.call("SNESSetJacobian", solver, matrix, matrix, None, None)
-        matrix.destroy()
+    snes.setAttr(_RUNS_NEWTON, runs_newton)
+    if snes.hasNPC():
+        restore_own_checks(snes.getNPC())
+        matrices.undo_left_side(snes)
+    matrices.remember_matrix_free(snes)
+    sensitivities = serves_sensitivities(snes)
+    if runs_newton or sensitivities or has_newton_preconditioner(snes) or matrices.is_picard(snes):
+        matrices.provide(snes)
+    lent = snes.hasNPC() and connect(snes)
+    searches = lent and bool(npc_member(snes.getNPC(), "line_search").value)
+    unused.mark(
+        snes,
+        linear=runs_newton or lent or sensitivities,
+        newton=runs_newton or lent,
+        damping=runs_newton or searches,
+        search=snes.getType() == "newtonaa",
+    )
 
 
-def lend_linear_solver(snes: PETSc.SNES) -> None:
-    """In Firedrake, give the preconditioner the outer KSP, unless the user has configured its own.
+def runs_newton(snes: PETSc.SNES) -> bool:
+    return bool(snes.getAttr(_RUNS_NEWTON))
 
-    Firedrake's defaults choose a direct solver, but for the outer KSP alone.
+
+def connect(snes: PETSc.SNES) -> bool:
+    """Give the preconditioner what it shares with the outer SNES. Tell whether that is the KSP.
+
+    The program may replace any of it between solves.
     """
     npc = snes.getNPC()
-    if not is_firedrake(snes) or not _is_newton_on_the_same_problem(npc, snes):
-        return
-    own, prefix = npc.getKSP(), npc.getOptionsPrefix() or ""
-    own_options = (f"{prefix}ksp_", f"{prefix}pc_", f"{prefix}sub_")
-    named = any(name.startswith(own_options) for name in PETSc.Options().getAll())
-    if not named and own.getType() == "gmres" and own.getPC().getType() in ("ilu", "bjacobi"):
-        npc.setKSP(snes.getKSP())
+    if npc.getDM() == snes.getDM():
+        # PETSc does this once, and only for a preconditioner that has no DM yet.
+        matrices.pass_on(snes, npc)
+        if not capi.get("SNESGetApplicationContext", _POINTER, npc):
+            context = _POINTER(capi.get("SNESGetApplicationContext", _POINTER, snes))
+            capi.call("SNESSetApplicationContext", npc, context)
+        if npc.getAttr("__appctx__") is None:  # petsc4py's half of it
+            npc.setAttr("__appctx__", snes.getAttr("__appctx__"))
+        if not npc.getAttr("__aa_theta_fortran__"):
+            npc.setAttr("__aa_theta_fortran__", True)
+            capi.call("PetscObjectCopyFortranFunctionPointers", snes, npc)
+    return loan.settle(snes)
+
+
+@functools.cache
+def watch_options() -> None:
+    """Have PETSc call us whenever a SNES reads its options, since it may be a preconditioner."""
+    # PETSc keeps the address for good, even if this module is reloaded.
+    ctypes.pythonapi.Py_IncRef(ctypes.py_object(_checker))
+    capi.call("SNESAddOptionsChecker", _checker)
+
+
+@ctypes.CFUNCTYPE(ctypes.c_int, _POINTER)
+def _checker(handle: int) -> int:
+    try:
+        if loan.is_on_loan(_POINTER(handle)):
+            loan.take_back(wrap(handle))
+        if outer := _outer_solver(handle):
+            _before_options(wrap(outer), wrap(handle))
+    except Exception:  # ctypes would go on as if nothing had happened
+        traceback.print_exc()
+        return _PETSC_ERR_LIB
+    return 0
+
+
+def _outer_solver(npc: int) -> int | None:
+    for handle in reversed(list(registration.alive)):
+        snes = _POINTER(handle)
+        if (
+            capi.get("SNESHasNPC", ctypes.c_int, snes)
+            and capi.get("SNESGetNPC", _POINTER, snes) == npc
+        ):
+            return handle
+    return None
+
+
+def _before_options(snes: PETSc.SNES, npc: PETSc.SNES) -> None:
+    if Database(snes).share_with(npc):
+        npc.setFromOptions()  # PETSc has read its type and tolerances from the wrong place
+    if search := npc_member(npc, "line_search").value:
+        Database(npc).share_with(_POINTER(search))
+        keep_own_checks(npc)
+    loan.before_options(snes, npc)
