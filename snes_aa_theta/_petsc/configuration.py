@@ -62,8 +62,11 @@ def before_other_options(snes: PETSc.SNES) -> None:
     unused.note_unread(snes)
     matrices.remember_matrix_free(snes)
     database = Database(snes)
-    if snes.hasNPC() or database.read("npc_snes_type") is not None:
+    kind = database.read("npc_snes_type")
+    if snes.hasNPC() or kind is not None:
         database.share_with(snes.getNPC())
+    if kind == "aspin" and not npc_member(snes.getNPC(), "dm").value:
+        snes.getNPC().setDM(snes.getDM())  # without one, it crashes as it is made
     pc = snes.getKSP().getPC()
     if matrices.matrix_free(snes) == (False, True) and not pc.getType():
         pc.setType("none")  # as PETSc would, but for a left preconditioner

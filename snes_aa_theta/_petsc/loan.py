@@ -82,8 +82,8 @@ def is_on_loan(handle: ctypes.c_void_p) -> bool:
     return bool(capi.get("PetscObjectQuery", ctypes.c_void_p, handle, _OWN))
 
 
-def before_options(snes: PETSc.SNES, npc: PETSc.SNES) -> None:
-    """PETSc is about to read the options of the preconditioner's KSP."""
+def before_options(snes: PETSc.SNES, npc: PETSc.SNES) -> bool:
+    """PETSc is about to read the options of the preconditioner's KSP. Tell if it may borrow."""
     own = npc.getKSP()
     Database(npc).share_with(own, own.getPC())
     record = _record(npc)
@@ -93,6 +93,7 @@ def before_options(snes: PETSc.SNES, npc: PETSc.SNES) -> None:
     elif npc_member(snes, "dm").value and not npc_member(npc, "dm").value:
         # The DM is passed on only at set-up, but multigrid counts its levels now.
         own.getPC().setDM(snes.getDM())
+    return record.shielded
 
 
 def _decoy(npc: PETSc.SNES) -> PETSc.KSP:
@@ -145,6 +146,8 @@ def _pass_on_observers(npc: PETSc.SNES, ksp: PETSc.KSP) -> None:
     real = Database(ksp)
     viewers = {name: real.read(name) for name in real.names(rf"(?!ksp_monitor){_OBSERVING}")}
     wanted = {name: theirs.read(name) for name in names}
+    if PETSc.Sys.getVersion() < (3, 23) and "ksp_converged_reason" in wanted:
+        real.write("ksp_converged_reason", wanted["ksp_converged_reason"] or "")  # read each solve
     only_these = ctypes.c_void_p(capi.get("PetscOptionsCreate", ctypes.c_void_p))
     capi.call("PetscObjectSetOptions", ksp, only_these)
     try:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import ctypes
+from collections.abc import Iterable
 
 from petsc4py import PETSc
 
@@ -106,6 +107,19 @@ def pass_on(snes: PETSc.SNES, npc: PETSc.SNES) -> None:
     if any(given):
         capi.call("SNESSetJacobian", npc, *given, None, None)
     npc.setAttr(_INHERITED, tuple(matrix.handle for matrix in ours))
+
+
+def share_colouring(snes: PETSc.SNES, solvers: Iterable[PETSc.SNES]) -> None:
+    """Give the outer matrices to all solvers on its DMDA, which can difference only one matrix."""
+    dm = snes.getDM()
+    for solver in solvers if dm.getType() == "da" else ():
+        if npc_member(solver, "dm").value == dm.handle:
+            jacobian, approximation, _ = solver.getJacobian()
+            if jacobian == approximation and (
+                not jacobian or capi.get("MatGetDM", _POINTER, jacobian) == dm.handle
+            ):
+                matrix = snes.getJacobian()[1]
+                capi.call("SNESSetJacobian", solver, matrix, matrix, None, None)
 
 
 def match_operator(snes: PETSc.SNES, npc: PETSc.SNES) -> bool:

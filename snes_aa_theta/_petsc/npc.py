@@ -12,7 +12,13 @@ from . import capi, loan, matrices, registration, unused
 from .database import Database
 from .following import keep_own_checks, restore_own_checks
 from .npc_members import npc_member
-from .relatives import has_newton_preconditioner, serves_sensitivities, wrap
+from .relatives import (
+    has_newton_parts,
+    has_newton_preconditioner,
+    serves_sensitivities,
+    takes_newton_steps,
+    wrap,
+)
 
 _POINTER = ctypes.c_void_p
 _RUNS_NEWTON = "__aa_theta_runs_newton__"
@@ -27,10 +33,13 @@ def set_up(snes: PETSc.SNES, runs_newton: bool) -> None:
     snes.setAttr(_RUNS_NEWTON, runs_newton)
     if snes.hasNPC():
         restore_own_checks(snes.getNPC())
+        if has_no_problem(snes.getNPC()):
+            snes.getNPC().setDM(snes.getDM())
         matrices.undo_left_side(snes)
     matrices.remember_matrix_free(snes)
     sensitivities = serves_sensitivities(snes)
-    if runs_newton or sensitivities or has_newton_preconditioner(snes) or matrices.is_picard(snes):
+    below = has_newton_preconditioner(snes) or has_newton_parts(snes)
+    if runs_newton or sensitivities or below or matrices.is_picard(snes):
         matrices.provide(snes)
     lent = snes.hasNPC() and connect(snes)
     searches = lent and bool(npc_member(snes.getNPC(), "line_search").value)
@@ -43,6 +52,17 @@ def set_up(snes: PETSc.SNES, runs_newton: bool) -> None:
     )
 
 
+def has_no_problem(npc: PETSc.SNES) -> bool:
+    """Tell whether its DM is only the empty one that PETSc makes when asked.
+
+    A composite asks as it reads its options, and SNESSetUp then gives it no function.
+    """
+    callbacks = {name: _POINTER() for name in ("Function", "Jacobian", "NGS")}
+    for name, callback in callbacks.items():
+        capi.call(f"DMSNESGet{name}", npc.getDM(), ctypes.byref(callback), None)
+    return bool(npc_member(npc, "dm_is_automatic").value) and not any(callbacks.values())
+
+
 def runs_newton(snes: PETSc.SNES) -> bool:
     return bool(snes.getAttr(_RUNS_NEWTON))
 
@@ -53,6 +73,9 @@ def connect(snes: PETSc.SNES) -> bool:
     The program may replace any of it between solves.
     """
     npc = snes.getNPC()
+    schedules = PETSc.SNES.NormSchedule
+    if npc.getType() == "ms" and npc.getNormSchedule() == schedules.NONE:
+        npc.setNormSchedule(schedules.FINAL_ONLY)  # as on the right, or it sets no reason
     if npc.getDM() == snes.getDM():
         # PETSc does this once, and only for a preconditioner that has no DM yet.
         matrices.pass_on(snes, npc)
@@ -105,4 +128,6 @@ def _before_options(snes: PETSc.SNES, npc: PETSc.SNES) -> None:
     if search := npc_member(npc, "line_search").value:
         Database(npc).share_with(_POINTER(search))
         keep_own_checks(npc)
-    loan.before_options(snes, npc)
+    if not loan.before_options(snes, npc) and not takes_newton_steps(snes):
+        # Set-up may overrule this, but by then Firedrake has noted which options were read.
+        unused.mark(snes, linear=False, newton=False, damping=False, search=False)

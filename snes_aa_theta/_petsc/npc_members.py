@@ -29,8 +29,12 @@ def _locate(snes: PETSc.SNES, matrix: PETSc.Mat) -> dict[str, tuple[int, Any]]:
     search = _offset_of(snes, _POINTER(get("SNESGetLineSearch", _POINTER, snes)))
     if ctypes.string_at(snes.handle + search + pointer, 1) != b"\1":  # a new SNES uses its KSP
         raise LookupError("SNESGetLineSearch")
+    dm = _offset_of(snes, _POINTER(snes.getDM().handle))
+    if ctypes.string_at(snes.handle + dm + pointer, 1) != b"\1":  # PETSc has made this one
+        raise LookupError("SNESGetDM")
     return {
-        "dm": (_offset_of(snes, _POINTER(snes.getDM().handle)), _POINTER),
+        "dm": (dm, _POINTER),
+        "dm_is_automatic": (dm + pointer, ctypes.c_bool),
         "jacobian": (_offset_of(snes, _POINTER(matrix.handle)), _POINTER),
         "line_search": (search, _POINTER),
         "uses_ksp": (search + pointer, ctypes.c_bool),

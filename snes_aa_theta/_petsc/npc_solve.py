@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import ctypes
+import math
 from contextlib import ExitStack
 
 from petsc4py import PETSc
@@ -16,18 +17,21 @@ from .function import Function
 from .host import Host, Reason, is_firedrake
 from .kept_matrix import clear_failure
 from .members import member
-from .npc_members import npc_member
-from .relatives import has_newton_preconditioner, time_stepper
+from .relatives import has_newton_preconditioner, time_stepper, with_descendants
 from .state import state_of
 
-_running: list[NonlinearPreconditioner] = []  # the ksponly ones, innermost last
+_STOPPED_BY_RADIUS = [
+    reason
+    for name, reason in vars(PETSc.KSP.ConvergedReason).items()
+    if name.endswith(("STEP_LENGTH", "CONSTRAINED", "NEG_CURVE"))
+]
+_running: list[NonlinearPreconditioner] = []  # those that watch their KSP, innermost last
 
 
 @ctypes.CFUNCTYPE(ctypes.c_int, ctypes.c_void_p, ctypes.c_void_p)
 def _after_linear_solve(ksp: int, context: int) -> int:
-    """Save the reason that a callback has set, which ``ksponly`` is about to overwrite."""
     if _running:
-        _running[-1].overwritten = _running[-1].snes.getConvergedReason()
+        _running[-1].after_linear_solve(ksp)
     return 0
 
 
@@ -40,10 +44,10 @@ class NonlinearPreconditioner:
         self._function = function
         self.snes: PETSc.SNES = outer.getNPC()
         self.point: PETSc.Vec = function.x.duplicate()  # its solution vector
-        self.overwritten = 0
+        self._overwritten = 0
+        self._newton_length = 0.0
         npc = self.snes
-        if not npc_member(npc, "dm").value:  # it has been attached since the set-up
-            npc.setDM(outer.getDM())
+        if setting_up.has_no_problem(npc):  # it has been attached since the set-up
             setting_up.set_up(outer, setting_up.runs_newton(outer))
         # With a DM of its own, the preconditioner may be solving another equation.
         self.shares_function: bool = npc.getDM() == outer.getDM()
@@ -51,14 +55,16 @@ class NonlinearPreconditioner:
         function.x.copy(self.point)
         npc.setSolution(self.point)  # some types cannot be set up without one
         npc.setUp()
+        if setting_up.runs_newton(outer):
+            matrices.share_colouring(outer, with_descendants(npc, host))
         self._in_time_stepper = time_stepper(outer) is not None
         self._needs_f = self.shares_function and matrices.match_operator(outer, npc)
         self._counters = Counters(host, npc, self._in_time_stepper)
         self._following = Following(function, npc) if lent else None
         self._shares_levels = setting_up.runs_newton(outer) and has_newton_preconditioner(outer)
         self._is_first = True
-        self._overwrites_reason = npc.getType() in ("ksponly", "ksptransposeonly")
-        if self._overwrites_reason:
+        self._watches_ksp = npc.getType().startswith(("ksp", "newtontr"))
+        if self._watches_ksp:
             capi.call("KSPConvergedReasonViewSet", npc.getKSP(), _after_linear_solve, None, None)
 
     def solve(self, b: PETSc.Vec | None) -> tuple[int, int]:
@@ -66,12 +72,12 @@ class NonlinearPreconditioner:
         # TSPSEUDO prepares its step in the outer SNES's first evaluation.
         if self._needs_f or (self._in_time_stepper and self._is_first):
             self._function.evaluate()
-        self._is_first, self.overwritten = False, 0
+        self._is_first, self._overwritten, self._newton_length = False, 0, 0.0
         with ExitStack() as stack:
             if self._following is not None:
                 stack.enter_context(self._following.application())
             stack.enter_context(self._counters.application())
-            if self._overwrites_reason:
+            if self._watches_ksp:
                 _running.append(self)
                 stack.callback(_running.pop)
             if self._shares_levels:
@@ -84,6 +90,21 @@ class NonlinearPreconditioner:
             if (owner := self.matrix_owner()) is not None:
                 clear_failure(owner.getKSP())
         return failure, self._counters.linear_iterations
+
+    def after_linear_solve(self, handle: int) -> None:
+        """Save what the preconditioner is about to overwrite."""
+        ksp = self.snes.getKSP()
+        if ksp.handle != handle:
+            return
+        if self.snes.getType().startswith("ksp"):
+            self._overwritten = self.snes.getConvergedReason()  # a callback may have set it
+        elif not self._newton_length:
+            at_boundary = ksp.getConvergedReason() in _STOPPED_BY_RADIUS
+            self._newton_length = math.inf if at_boundary else ksp.getSolution().norm()
+
+    def was_held_back(self, step: PETSc.Vec) -> bool:
+        """Tell whether a trust region made the last step, x − g(x), shorter than Newton's."""
+        return bool(self._newton_length and step.norm() < 0.9 * self._newton_length)
 
     def _take_levels(self, solver: PETSc.SNES) -> None:
         """Have multigrid make its coarse matrices through this solver, and at x.
@@ -112,8 +133,8 @@ class NonlinearPreconditioner:
         finally:
             member(npc, "function_given").value = False  # a Python type leaves it set
             function.is_current = False  # in Firedrake, the solve has overwritten it
-        if self.overwritten < 0:
-            return self.overwritten
+        if self._overwritten < 0:
+            return self._overwritten
         reason = npc.getConvergedReason()
         return 0 if reason >= 0 or reason == Reason.DIVERGED_MAX_IT else int(Reason.DIVERGED_INNER)
 

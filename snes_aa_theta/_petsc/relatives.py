@@ -34,13 +34,14 @@ def has_newton_type(snes: PETSc.SNES) -> bool:
     return bool((snes.getType() or "newtonls").startswith(_NEWTON_TYPES))
 
 
+def takes_newton_steps(snes: PETSc.SNES) -> bool:
+    return has_newton_type(snes) or bool(is_ours(snes) and state_of(snes).given.get("handover"))
+
+
 def is_newton(snes: PETSc.SNES) -> bool:
-    """Tell whether a solver's steps are linear solves with the Jacobian."""
-    if has_newton_type(snes):
-        return True
-    return is_ours(snes) and bool(
-        state_of(snes).given.get("handover") or (snes.hasNPC() and is_newton(snes.getNPC()))
-    )
+    """Tell whether a solver's steps are linear solves with the Jacobian, or accelerate those."""
+    accelerates = is_ours(snes) and snes.hasNPC() and is_newton(snes.getNPC())
+    return bool(accelerates or takes_newton_steps(snes))
 
 
 def has_newton_preconditioner(snes: PETSc.SNES) -> bool:
@@ -48,6 +49,13 @@ def has_newton_preconditioner(snes: PETSc.SNES) -> bool:
     return bool(
         snes.hasNPC() and is_newton(snes.getNPC()) and snes.getNPC().getDM() == snes.getDM()
     )
+
+
+def has_newton_parts(snes: PETSc.SNES) -> bool:
+    """Tell whether the preconditioner is a composite that will hand the matrices to Newton."""
+    if not snes.hasNPC() or (npc := snes.getNPC()).getType() != "composite":
+        return False
+    return npc.getDM() == snes.getDM() and any(map(is_newton, _children(npc, Host(snes))))
 
 
 @functools.cache

@@ -76,6 +76,14 @@ def test_petsc_machinery(bratu, loader, options, ranks):
     assert steps < 25
 
 
+@pytest.mark.parametrize("prefix", ["", "npc_"])
+def test_linear_solver_of_a_c_program(bratu, loader, prefix):
+    options = f"-npc_snes_type newtonls -da_grid_x 5 -da_refine 3 -{prefix}pc_type mg -ksp_type cg"
+    result = run(bratu, *loader, *AA, *options.split(), "-npc_ksp_view", "-options_left")
+    assert report(result)[0] < 10 and "levels=4" in result.stdout
+    assert ("Option left: name:-ksp_type" in result.stdout) == bool(prefix)
+
+
 def test_bad_option_is_explained_to_a_c_program(bratu, loader):
     result = run(bratu, *loader, *AA, "-snes_aa_theta_m", "2.5", status=None)
     assert "-snes_aa_theta_m must be an integer, 0 or more" in result.stderr

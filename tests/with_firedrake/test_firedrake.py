@@ -112,6 +112,43 @@ def test_default_direct_solver_reaches_the_preconditioner(extra, expected):
     assert solver.snes.getNPC().getKSP().getPC().getType() == expected
 
 
+SPLIT = {"ksp_type": "gmres", "pc_type": "fieldsplit"}
+ASSEMBLED = {"fieldsplit_pc_type": "python", "fieldsplit_pc_python_type": "firedrake.AssembledPC"}
+
+
+@pytest.mark.parametrize(
+    "linear",
+    [
+        {**SPLIT, "mat_type": "nest", "fieldsplit_pc_type": "lu"},
+        {**SPLIT, "mat_type": "matfree", **ASSEMBLED, "snes_npc_side": "left"},
+        {"ksp_type": "gmres", "pc_type": "mg", "mat_type": "aij"},
+    ],
+    ids=["nest", "matfree", "multigrid"],
+)
+def test_newton_as_the_preconditioner_does_newtons_linear_solves(linear):
+    space = fd.FunctionSpace(fd.MeshHierarchy(fd.UnitSquareMesh(4, 4), 1)[-1], "CG", 1)
+
+    def iterations(parameters):
+        z, counts = fd.Function(space * space), []
+        pairs = zip(fd.split(z), fd.TestFunctions(z.function_space()))
+        residual = sum(((1 + u**2) * inner(grad(u), grad(v)) - 10 * v) * dx for u, v in pairs)
+        walls = [fd.DirichletBC(part, 0, "on_boundary") for part in z.function_space()]
+        solver = solver_for(residual, z, {**linear, **parameters}, walls)
+        solver.snes.getKSP().setMonitor(lambda ksp, iteration, norm: counts.append(iteration))
+        solver.solve()
+        return counts[:12]
+
+    plain = {"snes_type": "aa_theta", "npc_snes_type": "ksponly", "snes_aa_theta_m": 0}
+    assert iterations(plain) == iterations({"snes_npc_side": "right"})
+
+
+def test_linear_iterations_of_an_auxiliary_operator_are_counted():
+    solver, _, _ = heat({"snes_type": "aa_theta", **PICARD})
+    solver.snes.setConvergenceHistory()
+    solver.solve()
+    assert solver.snes.getConvergenceHistory()[1].sum() == solver.snes.getIterationNumber() > 2
+
+
 @pytest.mark.parametrize("recovers", [True, False])
 def test_failure_inside_an_auxiliary_operator(recovers, monkeypatch):
     scale = fd.Constant(1)
@@ -163,3 +200,21 @@ def test_script_takes_the_type_from_the_command_line(imports_first, tmp_path):
     result = run("python", "app.py", *options, ranks=2, cwd=tmp_path, env=environment)
     assert result.stdout.split() == ["aa_theta", "0.7390851"]
     assert "Warning" not in result.stderr
+
+
+EARLY = """
+import warnings
+import snes_aa_theta
+warnings.resetwarnings()  # as pytest does
+warnings.filterwarnings("error", message=".*initialised")
+"""
+
+
+def test_import_before_firedrake(tmp_path):
+    """PETSc gets the command line and what Firedrake adds, but not the program's --options."""
+    (tmp_path / "app.py").write_text(EARLY + APP)
+    options = "-snes_type aa_theta -npc_snes_type ksponly -snes_converged_reason --size 8 -stray"
+    environment = {"FIREDRAKE_DISABLE_OPTIONS_LEFT": "1"}
+    result = run("python", "app.py", *options.split(), cwd=tmp_path, env=environment)
+    assert "solve converged" in result.stdout and "aa_theta 0.7390851" in result.stdout
+    assert "stray" not in result.stdout + result.stderr
