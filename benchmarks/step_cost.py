@@ -20,15 +20,18 @@ from petsc4py import PETSc
 from snes_aa_theta._numerics.space import Space
 
 from .launch import in_new_process
-from .peers import SOLVERS, Residual, Solver, petsc
+from .peers import SOLVERS, Residual, Solver, petsc, scipy_anderson
 from .problems.problem import Array
 from .report import bars, table
 
 STEPS = 70
 DEPTHS = (3, 10, 30)
 # The spectra of A in g(x) = x + b − Ax. Neither converges in 70 steps. In the second, successive
-# residuals are so nearly parallel that most steps must orthogonalise: our worst case.
+# residuals are so nearly parallel that every step must orthogonalise: our worst case.
 SPECTRA = {"typical": (1e-4, 1.0), "nearly parallel": (1e-7, 1e-3)}
+# Each peer at its cheapest step. SciPy's line search would only add to its cost here.
+TIMED: dict[str, Solver] = {**SOLVERS, "SciPy": partial(scipy_anderson, line_search=None)}
+SMALL = 1000
 
 
 def linear_map(size: int, spectrum: str = "typical") -> Residual:
@@ -70,7 +73,7 @@ def paired(
         for turn in range(rounds):
             # Fresh pages cost more or less according to who has just freed some, so swap places.
             for name in names[:: -1 if turn % 2 else 1]:
-                times[name].append(milliseconds(SOLVERS[name], residual, size, m))
+                times[name].append(milliseconds(TIMED[name], residual, size, m))
         results[f"m = {m}"] = {name: statistics.median(times[name]) for name in names}
     return results
 
@@ -80,6 +83,7 @@ def _child(name: str, size: int, m: int) -> Mapping[str, float]:
     world = MPI.COMM_WORLD
     residual, local = linear_map(size), len(range(world.rank, size, world.size))
     solver = partial(petsc, name, comm=PETSc.COMM_WORLD)
+    solver(linear_map(SMALL), np.zeros(len(range(world.rank, SMALL, world.size))), m, 3)  # imports
     before = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     time_per_step = milliseconds(solver, residual, local, m)
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
@@ -97,12 +101,15 @@ def reductions(size: int, spectrum: str, m: int) -> float:
 def measure(quick: bool) -> dict[str, Any]:
     size, rounds = (10_000, 1) if quick else (2_000_000, 4)
     pair = ("aa_theta", "anderson")
+    everyone = (*pair, "KINSOL", "SciPy")
+    paired(SMALL, everyone)  # so that no figure includes an import
     return {
         "size": size,
         "typical": paired(size, pair, rounds=rounds),
-        "nearly parallel": paired(size, pair, "nearly parallel", min(rounds, 2)),
+        "nearly parallel": paired(size, pair, "nearly parallel", rounds),
         "others": paired(size, ("aa_theta", "KINSOL", "SciPy"), rounds=1),
-        "small": paired(1000, (*pair, "KINSOL", "SciPy"), rounds=rounds),
+        "small": paired(SMALL, everyone, rounds=rounds**2),
+        "small, nearly parallel": paired(SMALL, everyone, "nearly parallel", rounds**2),
         "scaling": [
             {
                 "solver": name,
@@ -125,7 +132,7 @@ def report(results: dict[str, Any], folder: Path) -> str:
     from demos.common import plots  # the counts are also taken where Matplotlib is absent
 
     text = ""
-    for part in ("typical", "nearly parallel", "others", "small"):
+    for part in ("typical", "nearly parallel", "others", "small", "small, nearly parallel"):
         text += f"{part}: milliseconds per evaluation, and each peer's time over ours\n\n"
         text += table(
             {

@@ -73,7 +73,8 @@ class Basis:
 
     def retain(self, known: Array) -> Array:
         """Make room for one more vector, keeping only the ``known``; return their coefficients."""
-        free = [row for row, used in enumerate(known.any(0).tolist()) if not used]
+        used = np.logical_or.reduce(known, 0, bool).tolist()
+        free = [row for row in range(self._count) if not used[row]]
         if len(free) == self._count:
             self._slow = False
         if not free:
@@ -186,6 +187,6 @@ class Basis:
 
 def _follow(known: Array, row: int, remainder: Array) -> None:
     """Rewrite coefficients for a row that has been replaced by ``remainder``."""
-    shares = known[:, row].copy()
+    shares = known[:, row] / remainder[row]
     known -= shares[:, None] * remainder
     known[:, row] = shares

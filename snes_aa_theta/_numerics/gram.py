@@ -26,8 +26,8 @@ class Weakest(NamedTuple):
     """A row that is close to the span of the others."""
 
     row: int
-    is_harmful: bool  # whether it has used up half the digits that may be lost
-    remainder: Array  # the coefficients of its part outside that span
+    is_harmful: bool  # whether it takes half of the digits that may be lost
+    remainder: Array  # the coefficients of its part outside that span, at unit length
 
 
 class Gram:
@@ -78,8 +78,7 @@ class Gram:
         inverse = root.dot(root.conj().T)
         weakness = (inverse.diagonal() * self._pair[int(by_doubt)].diagonal()).real
         row = int(weakness.argmax())
-        remainder = inverse[:, row] / inverse[row, row].real
-        remainder[row] = 1
+        remainder = inverse[:, row] / math.sqrt(inverse.item(row, row).real)
         return Weakest(row, bool(weakness[row] > math.sqrt(self._limit)), remainder)
 
     def combine(self, row: int, coefficients: Array) -> None:

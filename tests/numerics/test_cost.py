@@ -1,12 +1,18 @@
-"""The counted costs of a step: products with M, reductions, and memory."""
+"""The counted costs of a step: passes, products with M, reductions, and memory."""
 
 import tracemalloc
+from collections import Counter
 
 import numpy as np
 import pytest
+from mpi4py import MPI
 from petsc4py import PETSc
 
 from snes_aa_theta import fixed_point, set_inner_product
+from snes_aa_theta._numerics import passes
+from snes_aa_theta._numerics.history import History
+from snes_aa_theta._numerics.least_squares import minimise
+from snes_aa_theta._numerics.settings import Settings
 from snes_aa_theta._numerics.space import Space
 
 from ..helpers import Solver, raises
@@ -54,6 +60,55 @@ def test_memory_is_two_vectors_for_each_usable_depth_and_a_few(m, max_it, depth)
     peak = tracemalloc.get_traced_memory()[1] / (n * np.dtype(PETSc.ScalarType).itemsize)
     tracemalloc.stop()
     assert 2 * depth < peak < 2 * depth + 11
+
+
+def iterate(history, rates, steps):
+    x = np.zeros(len(rates))
+    for _ in range(steps):
+        residual = rates * x - 1
+        history.measure(residual)
+        mix = minimise(history.window(), len(history), Settings(), history.space.eps)
+        history.advance(x, residual, mix.gamma, 1.0, check=True)
+
+
+@pytest.mark.parametrize("m", [3, 10, 30])
+@pytest.mark.parametrize("slow", [False, True])
+def test_one_pass_over_the_basis_a_step_in_both_regimes(m, slow, monkeypatch):
+    """The two spectra of the benchmark, and the counts in docs/history.md."""
+    calls = Counter()
+
+    def count(owner, name):
+        function = getattr(owner, name)
+        monkeypatch.setattr(owner, name, lambda *given: calls.update([name]) or function(*given))
+
+    for name in ("load", "load_and_mend", "subtract", "compact"):
+        count(passes, name)
+    count(Space, "sum")
+    rates = np.geomspace(*((1e-7, 1e-3) if slow else (1e-4, 1)), 2000)
+    iterate(History(Space(MPI.COMM_SELF, 2000, float), m, 1.0), rates, 60)
+    assert calls["load"] + calls["load_and_mend"] == 60
+    assert calls["sum"] == 2 * 60 + calls["subtract"]
+    if slow:
+        assert calls["load_and_mend"] > 50
+        assert calls["subtract"] <= 6
+        assert 0 < calls["compact"] <= 60 / 4
+    else:
+        assert calls.keys() == {"load", "sum"}
+
+
+def test_growing_takes_only_the_memory_for_the_new_rows():
+    n = 50_000
+    tracemalloc.start()
+    history = History(Space(MPI.COMM_SELF, n, float), 10, 1.0)
+    iterate(history, np.geomspace(1e-4, 1, n), 13)
+    before = tracemalloc.get_traced_memory()[0]
+    history.grow(30)
+    history.clear(10)
+    history.grow(30)
+    after = tracemalloc.get_traced_memory()[0]
+    tracemalloc.stop()
+    assert before / (8 * n) == pytest.approx(2 * 10 + 7, abs=0.5)
+    assert after / (8 * n) == pytest.approx(2 * 30 + 7, abs=0.5)
 
 
 def test_huge_depth_on_a_small_problem():

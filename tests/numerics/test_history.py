@@ -7,8 +7,10 @@ from numpy.testing import assert_allclose
 
 from snes_aa_theta._numerics import space
 from snes_aa_theta._numerics.history import History
+from snes_aa_theta._numerics.least_squares import minimise
+from snes_aa_theta._numerics.settings import Settings
 
-SIZE = 40
+SIZE = 40  # more than one block
 METRICS = {
     "euclidean": None,
     "definite": np.linspace(1, 3, SIZE),
@@ -66,7 +68,7 @@ class Mirror:
 
 @pytest.fixture(autouse=True)
 def several_blocks(monkeypatch):
-    monkeypatch.setattr(space, "BLOCK", 16)
+    monkeypatch.setattr(space, "BLOCK", 256)
     with np.errstate(all="ignore"):
         yield
 
@@ -118,3 +120,36 @@ def test_differences_join_the_points_that_were_measured():
         mirror.mixed = None
         mirror.step()
         np.clip(x, -1, 1, out=x)
+
+
+@pytest.mark.parametrize("metric", ["euclidean", "definite"])
+@pytest.mark.parametrize("depth", [2, 10, 20])
+def test_gain_stays_accurate_through_a_long_slow_solve(metric, depth):
+    """The gain is that of its own coefficients, applied in extended precision."""
+    mirror = Mirror(depth, metric)
+    history, x, ws = mirror.history, np.zeros(SIZE), []
+    rates = np.geomspace(1e-7, 1e-3, SIZE)
+    for k in range(120):
+        residual = rates * x - 1
+        if k % 25 == 24:
+            assert np.isnan(history.measure(residual * np.nan))
+        norm = history.measure(residual)
+        mix = minimise(history.window(), len(history), Settings(), history.space.eps)
+        ws.append(-residual.astype(np.longdouble))
+        window = np.array(ws[-len(mix.alpha) :])
+        mixed = window[-1] - mix.gamma[::-1] @ np.diff(window, axis=0)
+        assert norm == pytest.approx(np.sqrt(mirror.metric @ residual**2), 1e-14)
+        rounding = 1e-7 + 1e-14 * abs(mix.alpha).sum()
+        assert abs(np.sqrt(mirror.metric @ mixed**2) / norm - mix.theta) < rounding
+        history.advance(x, residual, mix.gamma, 1.0)
+
+
+@pytest.mark.parametrize("factor", [0, 1e-9, 1e-200, 1e200])
+def test_sudden_change_of_size_in_a_slow_solve(factor):
+    mirror = Mirror(4, spread=1e-6)
+    for _ in range(8):
+        mirror.step()
+    norm = mirror.history.measure(factor * mirror.common)
+    assert norm == pytest.approx(factor * np.linalg.norm(mirror.common), rel=1e-14, abs=0)
+    assert np.linalg.norm(mirror.history.window().residual) == pytest.approx(1 if factor else 0)
+    mirror.step()
