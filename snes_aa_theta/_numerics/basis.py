@@ -46,6 +46,7 @@ class Basis:
     def clear(self) -> None:
         self._gram = Gram(self.space)
         self._count = 0  # of the rows that a pass covers, free or not
+        self._written = 0  # the most that it has been
         self._slot = 0  # the free row that takes the next vector
         self._scale = 1.0  # for the next vector
         self._length = 0.0  # of the last, at its scale
@@ -88,6 +89,9 @@ class Basis:
             known = known[:, : free.pop()]
         self._count, self._slot = known.shape[1], free[0]
         self._gram.arrange(self._count, free)
+        if self._slow and self._count > self._written:
+            self._rows[self._slot] = 0  # a combination of the rows reads it, if with no weight
+        self._written = max(self._written, self._count)
         return known
 
     def add(self, residual: Array, known: Array) -> Addition | None:
@@ -130,24 +134,26 @@ class Basis:
         return np.zeros(self._count, self.space.dtype), dots, dots.item(self._slot).real
 
     def _load_with_guess(self, residual: Array, known: Array) -> tuple[Array, Array, float]:
-        """Like ``_load``, less the guess. The same pass orthogonalises the weakest older row."""
-        weak, _, remainder = self._gram.weakest(by_doubt=True)
-        weights = np.array([remainder, known[-1] * -self._scale])
-        mended, dots, square = passes.load_and_mend(
-            self.space, self._rows, (weak, self._slot), weights, residual, -self._scale
+        """Like ``_load``, less the guess. The same pass orthogonalises any weak older row."""
+        load = (residual, -self._scale)
+        guess, weak = known[-1] * self._scale, self._gram.weak_row(by_doubt=True)
+        if weak is None:
+            return guess, *passes.load_less(self.space, self._rows, self._slot, *load, guess)
+        row, remainder = weak
+        dots, mended, square = passes.load_and_mend(
+            self.space, self._rows, (self._slot, row), *load, np.array([guess, remainder])
         )
-        self._gram.refresh(weak, mended)
-        _follow(known, weak, remainder)
+        self._gram.refresh(row, mended)
+        _follow(known, row, remainder)
         return known[-1] * self._scale, dots, square
 
     def _mend(self, known: Array) -> None:
         """Orthogonalise a weak row, lest large coefficients on it blur the vectors to come."""
-        weak, is_harmful, remainder = self._gram.weakest(by_doubt=False)
-        if is_harmful:
-            self._rows[self._slot] = 0  # it may never have been written
-            self._rows[weak] = remainder @ self._rows
-            self._gram.combine(weak, remainder)
-            _follow(known, weak, remainder)
+        if weak := self._gram.weak_row(by_doubt=False):
+            row, remainder = weak
+            self._rows[row] = remainder @ self._rows
+            self._gram.combine(row, remainder)
+            _follow(known, row, remainder)
 
     def _absorb(self, dots: Array, taken: Array) -> bool:
         """Complete ``taken`` to the coefficients of w. Return whether w is dependent."""

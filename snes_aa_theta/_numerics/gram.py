@@ -12,6 +12,8 @@ from .space import Array, Space
 
 # The relative error allowed in a squared norm, in units of rounding.
 ERROR_GROWTH = 1e8
+# A row is weak if it alone costs this share of the digits that may be lost.
+WEAK = 3 / 8
 
 
 class Split(NamedTuple):
@@ -20,14 +22,6 @@ class Split(NamedTuple):
     inside: Array  # coefficients on the rows
     along: Array  # the same part, in orthonormal coordinates
     outside: float  # the length of the rest, or 0 if rounding leaves that in doubt
-
-
-class Weakest(NamedTuple):
-    """A row that is close to the span of the others."""
-
-    row: int
-    is_harmful: bool  # whether it takes half of the digits that may be lost
-    remainder: Array  # the coefficients of its part outside that span, at unit length
 
 
 class Gram:
@@ -72,14 +66,19 @@ class Gram:
         self.frame[:, row] = split.along
         self.frame[row, row] = split.outside
 
-    def weakest(self, by_doubt: bool) -> Weakest:
-        """Find the row whose distance from the others is least for its length, or its doubt."""
+    def weak_row(self, by_doubt: bool) -> tuple[int, Array] | None:
+        """Find the row whose distance from the others is least for its length, or for its doubt.
+
+        Return it and the coefficients of its part outside their span, at unit length; or None if
+        even that row is clear of them.
+        """
         root = dense.inverse(self.frame)
         inverse = root.dot(root.conj().T)
         weakness = (inverse.diagonal() * self._pair[int(by_doubt)].diagonal()).real
         row = int(weakness.argmax())
-        remainder = inverse[:, row] / math.sqrt(inverse.item(row, row).real)
-        return Weakest(row, bool(weakness[row] > math.sqrt(self._limit)), remainder)
+        if weakness[row] < self._limit**WEAK:
+            return None
+        return row, inverse[:, row] / math.sqrt(inverse.item(row, row).real)
 
     def combine(self, row: int, coefficients: Array) -> None:
         """Follow a row that has been overwritten by a combination of the rows."""

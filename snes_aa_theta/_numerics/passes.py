@@ -11,7 +11,8 @@ GROUP = 12
 
 
 def _groups(count: int) -> list[slice]:
-    return [slice(start, min(start + GROUP, count)) for start in range(0, count, GROUP)]
+    number = -(-count // GROUP)
+    return [slice(count * i // number, count * (i + 1) // number) for i in range(number)]
 
 
 def load(
@@ -49,32 +50,50 @@ def _weighted_products(space: Space, rows: Array, slot: int, image: Array) -> Ar
     return space.sum(rows @ image.conj()).conj()
 
 
-def load_and_mend(
-    space: Space, rows: Array, slots: tuple[int, int], weights: Array, vector: Array, factor: float
-) -> tuple[Array, Array, float]:
-    """Overwrite two rows with combinations of all, and add ``factor * vector`` to the second.
+def load_less(
+    space: Space, rows: Array, slot: int, vector: Array, factor: float, guess: Array
+) -> tuple[Array, float]:
+    """Write ``factor * vector - guess @ rows`` in a row. For the Euclidean inner product only.
 
-    Return the products of each with all the rows, and the squared norm of what was added. For the
-    Euclidean inner product only. A vector that is not finite spoils only the second row.
+    Return its products with all the rows, and the squared norm of ``factor * vector``.
     """
-    (mended, slot), groups = slots, _groups(len(rows))
+    sums = np.zeros(len(rows) + 1, rows.dtype)
+    dots = sums[:-1]
+    for block in space.blocks(len(rows)):
+        part = rows[:, block]
+        row = np.multiply(vector[block], factor, out=part[slot])
+        sums[-1] += np.vdot(row, row)
+        row -= guess @ part
+        dots += part @ row.conj()
+    sums = space.sum(sums).conj()
+    return sums[:-1], sums.item(-1).real
+
+
+def load_and_mend(
+    space: Space, rows: Array, slots: tuple[int, int], vector: Array, factor: float, weights: Array
+) -> tuple[Array, Array, float]:
+    """Do ``load_less`` for the first slot and weights. Put the second combination in the other.
+
+    Return the products of both rows. A vector that is not finite spoils only the first.
+    """
+    (slot, other), groups = slots, _groups(len(rows))
     sums = np.zeros(2 * len(rows) + 1, rows.dtype)
     dots = sums[:-1].reshape(-1, 2)
     for block in space.blocks(len(rows)):
         part = rows[:, block]
-        row = part[slot]
-        row[:] = 0  # it may never have been written
         pair = weights[:, groups[0]] @ part[groups[0]]
         for group in groups[1:]:
             pair += weights[:, group] @ part[group]
-        np.multiply(vector[block], factor, out=row)
+        row = np.multiply(vector[block], factor, out=part[slot])
         sums[-1] += np.vdot(row, row)
-        pair[1] += row
-        part[mended], part[slot] = pair
+        row -= pair[0]
+        part[other] = pair[1]
+        both = part[min(slots) : max(slots) + 1 : abs(slot - other)].conj().T
         for group in groups:
-            dots[group] += part[group] @ pair.conj().T
+            dots[group] += part[group] @ both
     sums = space.sum(sums).conj()
-    return sums[:-1:2], sums[1::2], sums.item(-1).real
+    first = int(other < slot)
+    return sums[first:-1:2], sums[1 - first : -1 : 2], sums.item(-1).real
 
 
 def compact(space: Space, rows: Array, kept: Array, spent: Array, shares: Array) -> None:
