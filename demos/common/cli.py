@@ -118,9 +118,11 @@ def run_main(main: Callable[[], None]) -> None:
     except KeyboardInterrupt:
         sys.exit("Interrupted.")
     except Exception as error:
-        cause: BaseException = error
-        while cause.__cause__ is not None:
-            cause = cause.__cause__
+        if "snes_aa_theta" not in sys.modules:  # importing it now would start PETSc
+            raise
+        from snes_aa_theta._petsc.errors import root_cause
+
+        cause = root_cause(error)
         if isinstance(cause, KeyboardInterrupt):
             sys.exit("Interrupted.")
         if "snes_aa_theta_" not in str(cause):
