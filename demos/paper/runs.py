@@ -12,10 +12,12 @@ from typing import Any
 from mpi4py import MPI
 from petsc4py import PETSc
 
-import snes_aa_theta
-
 from ..common.cli import IS_ROOT, say, write_json
 from ..common.measure import Run, outcome
+
+# Part of every saved run's name. Change it only when older files can no longer be used: doing so
+# discards hours of a user's runs. It is not the package's version, though it began as that.
+FORMAT_VERSION = "0.1.0"
 
 # Options that only print. Every other PETSc option is taken to change the result.
 _HARMLESS = ("monitor", "view", "converged_reason", "options_left", "options_file")
@@ -77,11 +79,7 @@ class Runs:
 
     def _once(self, settings: dict[str, Any], solve: Callable[[], Run]) -> Run:
         label = ", ".join(f"{name} {value}" for name, value in settings.items())
-        settings = {
-            **settings,
-            "petsc_options": self.petsc_options,
-            "version": snes_aa_theta.__version__,
-        }
+        settings = {**settings, "petsc_options": self.petsc_options, "version": FORMAT_VERSION}
         digest = hashlib.sha256(json.dumps(settings, sort_keys=True).encode()).hexdigest()[:16]
         if digest not in self.used:
             path = self.folder / "runs" / f"{settings['problem']}-{digest}.json"
