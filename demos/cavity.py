@@ -1,6 +1,7 @@
 """The lid-driven cavity, to 1e-8 in the H1 seminorm of the velocity.
 
-Writes summary.json, history.csv, convergence.png, streamlines.png and centreline.png.
+Writes summary.json, history.csv, convergence.png, centreline.png and streamlines.png. In three
+dimensions the last is midplane.png, the flow in the plane z = 0.5.
 """
 
 from __future__ import annotations
@@ -13,14 +14,17 @@ from .common.cli import IS_ROOT, Parser, positive_integer, positive_number, run_
 if TYPE_CHECKING:
     from .problems.cavity import Cavity
 
+DEFAULT_N = {2: 64, 3: 10}
+
 
 def main() -> None:
     parser = Parser("demos.cavity", __doc__)
     add = parser.add_argument
     add("--re", type=positive_number, default=1000.0, help="Reynolds number; default: 1000")
-    add("--n", type=positive_integer, default=64, help="cells along a side; default: 64")
+    add("--dimension", type=int, choices=DEFAULT_N, default=2, help="a square or a cube")
+    add("--n", type=positive_integer, help="cells along a side; default: 64, or 10 for the cube")
     add("--map", choices=("picard", "newton"), default="picard", help="the operator to accelerate")
-    add("--corners", choices=("rest", "moving"), default="rest", help="the two ends of the lid")
+    add("--corners", choices=("rest", "moving"), default="rest", help="the rim of the lid")
     add("--convection", choices=("skew", "convective"), default="skew", help="the nonlinear term")
     add(
         "--strategy",
@@ -30,55 +34,78 @@ def main() -> None:
         "with continuation in Re",
     )
     arguments = parser.read()
-    folder, re = arguments.output, arguments.re
+    folder, re, dimension = arguments.output, arguments.re, arguments.dimension
+    n = arguments.n = arguments.n or DEFAULT_N[dimension]
 
     # Imported late: bad arguments are refused at once, and PETSc sees only its own.
     from .common.finish import finish
+    from .common.history import write_history
+    from .common.measure import peak_memory_mb
     from .problems.cavity import Cavity
     from .problems.continuation import solve_by_continuation
     from .problems.parameters import FAST, reports
 
-    cavity = Cavity(re, arguments.n, arguments.corners, arguments.convection)
+    cavity = Cavity(re, n, arguments.corners, arguments.convection, dimension=dimension)
     say(f"Cavity at Re {re:g}: {cavity.space.dim():,} unknowns")
     if IS_ROOT:  # an earlier run's results must not pass for this one's
-        for name in ("streamlines.png", "centreline.png", "history.csv"):
+        for name in ("streamlines.png", "midplane.png", "centreline.png", "history.csv"):
             (folder / name).unlink(missing_ok=True)
     if arguments.strategy == "continuation":
         run = solve_by_continuation(cavity, verbose=True)
+        write_history(folder / "history.csv", (stage["steps"] for stage in run["stages"]))
     else:
         strategy = FAST if arguments.strategy == "fast" else {}
         run = cavity.solve(arguments.map, {**strategy, **reports(folder)})
+    run["peak_memory_mb"] = peak_memory_mb()
+    say(f"Peak memory: {run['peak_memory_mb']:,.0f} MB")
     settings = {name: value for name, value in vars(arguments).items() if name != "output"}
-    flow = draw_flow(cavity, folder) if run["converged"] else {}
+    flow = draw_flow(cavity, folder) | draw_centreline(cavity, folder) if run["converged"] else {}
     finish(folder, {**settings, **flow, **run}, f"Cavity at Re {re:g}")
 
 
 def draw_flow(cavity: Cavity, folder: Path) -> dict[str, float]:
-    """Draw the streamlines and the centreline, and compare with Botella and Peyret at Re 1000."""
+    """Draw the square's streamlines, or the flow in the cube's mid-plane."""
     import numpy as np
 
     from .common import plots
-    from .problems.published import CENTRELINE_RE_1000, LEAST_STREAM_FUNCTION_RE_1000
+    from .problems.published import LEAST_STREAM_FUNCTION_RE_1000
 
-    re, psi = cavity.re, cavity.stream_function()
-    figures = {"least_stream_function": float(psi.min())}
+    if cavity.dimension == 3:
+        grid = np.linspace(0, 1, 81)
+        u, v, _ = cavity.velocity_at(*np.meshgrid(grid, grid))
+        with plots.figure(folder / "midplane.png", panel=(6.2, 5.2)) as (axes,):
+            plots.midplane(axes, grid, u, v, f"Re {cavity.re:g}, z = 0.5")
+        return {}
+    psi = cavity.stream_function()
     with plots.figure(folder / "streamlines.png", panel=(5.2, 5.2)) as (axes,):
-        plots.streamlines(axes, psi, f"Re {re:g}: least ψ = {psi.min():.5f}")
+        plots.streamlines(axes, psi, f"Re {cavity.re:g}: least ψ = {psi.min():.5f}")
+    if cavity.re == 1000:
+        difference = abs(psi.min() / LEAST_STREAM_FUNCTION_RE_1000 - 1)
+        say(f"Against Botella and Peyret (1998): least stream function within {difference:.2%}")
+    return {"least_stream_function": float(psi.min())}
 
-    heights = np.array(sorted({*np.linspace(0, 1, 201), *CENTRELINE_RE_1000}))
-    u = cavity.centreline(heights)
+
+def draw_centreline(cavity: Cavity, folder: Path) -> dict[str, float]:
+    """Draw u on the vertical through the centre, with the published values at Re 1000."""
+    import numpy as np
+
+    from .common import plots
+    from .problems.published import CENTRELINE_RE_1000, CUBE_CENTRELINE_RE_1000
+
+    authors, values = {
+        2: ("Botella and Peyret (1998)", CENTRELINE_RE_1000),
+        3: ("Albensoeder and Kuhlmann (2005)", CUBE_CENTRELINE_RE_1000),
+    }[cavity.dimension]
+    heights = np.array(sorted({*np.linspace(0, 1, 201), *values}))
+    u, figures = cavity.centreline(heights), {}
     with plots.figure(folder / "centreline.png", panel=(5.2, 4.4)) as (axes,):
-        axes.plot(u, heights, label=f"{cavity.n} × {cavity.n} mesh")
-        if re == 1000:
-            y, published = np.transpose(list(CENTRELINE_RE_1000.items()))
-            axes.plot(published, y, "o", fillstyle="none", label="Botella and Peyret (1998)")
+        axes.plot(u, heights, label=" × ".join([str(cavity.n)] * cavity.dimension) + " mesh")
+        if cavity.re == 1000:
+            y, published = np.transpose(list(values.items()))
+            axes.plot(published, y, "o", fillstyle="none", label=authors)
             figures["centreline_error"] = float(np.abs(np.interp(y, heights, u) - published).max())
-            difference = abs(psi.min() / LEAST_STREAM_FUNCTION_RE_1000 - 1)
-            say(
-                f"Against Botella and Peyret: centreline within {figures['centreline_error']:.4f}, "
-                f"least stream function within {difference:.2%}"
-            )
-        axes.set(title=f"Re {re:g}", xlabel="u(0.5, y)", ylabel="y")
+            say(f"Against {authors}: centreline within {figures['centreline_error']:.4f}")
+        axes.set(title=f"Re {cavity.re:g}", xlabel="u(0.5, y)", ylabel="y")
         axes.grid(alpha=0.3)
         axes.legend()
     return figures

@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+import resource
+import sys
 import time
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import asdict
 from typing import Any
 
+from mpi4py import MPI
 from petsc4py import PETSc
 
 import snes_aa_theta
@@ -39,6 +42,13 @@ def cost() -> Iterator[Run]:
     yield result
     result["seconds"] = time.perf_counter() - start
     result.update({key: count - before[key] for key, count in counts().items()})
+
+
+def peak_memory_mb() -> float:
+    """Return the most memory that each process has held since it began, added over the ranks."""
+    unit = 1 if sys.platform == "darwin" else 1024
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit
+    return float(MPI.COMM_WORLD.allreduce(peak)) / 1e6
 
 
 def measured(snes: PETSc.SNES, solve: Callable[[], object]) -> Run:

@@ -72,3 +72,11 @@ def streamlines(axes: Axes, stream_function: Any, title: str) -> None:
     if psi.max() > 0:
         axes.contour(grid, grid, psi, psi.max() * eddies, colors="C3", linewidths=0.9)
     axes.set(title=title, aspect="equal", xlim=(0, 1), ylim=(0, 1), xlabel="x", ylabel="y")
+
+
+def midplane(axes: Axes, grid: Any, u: Any, v: Any, title: str) -> None:
+    """Draw the speed and the streamlines of (u, v), given on a square grid by y then x."""
+    speed = axes.contourf(grid, grid, np.hypot(u, v), np.linspace(0, 1, 21), extend="max")
+    axes.figure.colorbar(speed, label="speed in the plane", ticks=np.linspace(0, 1, 6), shrink=0.8)
+    axes.streamplot(grid, grid, u, v, color="white", linewidth=0.7, density=1.3, arrowsize=0.7)
+    axes.set(title=title, aspect="equal", xlim=(0, 1), ylim=(0, 1), xlabel="x", ylabel="y")

@@ -11,12 +11,13 @@ from firedrake import div, dot, dx, grad, inner
 from numpy.typing import ArrayLike, NDArray
 
 from ..common.measure import Run, measured_firedrake
+from .one_matrix import OneMatrixSNES
 from .parameters import MUMPS, PAPER, Parameters, picard, prefixed
 
 TOLERANCE = 1e-8  # on w, in the H¹ seminorm of the velocity
 
 
-class CavityPicard(fd.AuxiliaryOperatorSNES):
+class CavityPicard(OneMatrixSNES):
     """The Picard operator: the flow that the last iterate's velocity advects."""
 
     def form(self, snes: Any, previous: Any, state: Any, test: Any) -> tuple[Any, Any]:
@@ -34,7 +35,10 @@ class _AtOrigin(fd.DirichletBC):
 
 
 class Cavity:
-    """The problem on an n × n mesh. ``state`` holds the velocity and the pressure."""
+    """The unit square or cube, with n cells along a side and the lid y = 1 moving along x.
+
+    ``state`` holds the velocity and the pressure.
+    """
 
     def __init__(
         self,
@@ -43,17 +47,19 @@ class Cavity:
         corners: str = "rest",
         convection: str = "skew",
         comm: Any = fd.COMM_WORLD,
+        dimension: int = 2,
     ) -> None:
-        self.re, self.n = re, n
-        self.mesh = fd.UnitSquareMesh(n, n, comm=comm)
+        self.re, self.n, self.dimension = re, n, dimension
+        make_mesh = {2: fd.UnitSquareMesh, 3: fd.UnitCubeMesh}[dimension]
+        self.mesh = make_mesh(*[n] * dimension, comm=comm)
         self.viscosity = fd.Constant(1 / re)
         self.skew = convection == "skew"
         self.space = fd.VectorFunctionSpace(self.mesh, "CG", 2) * fd.FunctionSpace(
             self.mesh, "CG", 1
         )
         self.state = fd.Function(self.space)
-        lid = fd.DirichletBC(self.space.sub(0), fd.Constant((1, 0)), 4)
-        walls = fd.DirichletBC(self.space.sub(0), 0, (1, 2, 3))
+        lid = fd.DirichletBC(self.space.sub(0), fd.Constant((1, 0, 0)[:dimension]), 4)
+        walls = fd.DirichletBC(self.space.sub(0), 0, (1, 2, 3, 5, 6)[: 2 * dimension - 1])
         # The later condition holds where two meet.
         self.bcs = [lid, walls] if corners == "rest" else [walls, lid]
         self.bcs.append(_AtOrigin(self.space.sub(1), 0, 1))
@@ -71,21 +77,25 @@ class Cavity:
             - inner(div(u), q)
         ) * dx
 
-    def solver(self, parameters: Parameters) -> Any:
+    def solver(self, parameters: Parameters, **callbacks: Any) -> Any:
+        context: dict[str, Any] = {"cavity": self}
         residual = self.form(self.state, fd.TestFunction(self.space), advected_by=self.state)
-        return fd.NonlinearVariationalSolver(
+        solver = fd.NonlinearVariationalSolver(
             fd.NonlinearVariationalProblem(residual, self.state, bcs=self.bcs),
             solver_parameters={"mat_type": "aij", **MUMPS, **parameters},
             options_prefix="",  # so that the command line reaches it
-            appctx={"cavity": self},
+            appctx=context,
+            **callbacks,
         )
+        context["ksp"] = solver.snes.getKSP()
+        return solver
 
     def solve(self, operator: str = "picard", overrides: Parameters | None = None) -> Run:
         """Accelerate the Picard or the Newton operator from a zero start."""
         newton = {"npc_snes_type": "ksponly", **prefixed("npc_", MUMPS)}
         parameters = {
             **PAPER,
-            **(picard(CavityPicard, MUMPS) if operator == "picard" else newton),
+            **(picard(CavityPicard, {}) if operator == "picard" else newton),
             "snes_aa_theta_m": 3,
             "snes_aa_theta_norm": "h1_seminorm",
             "snes_aa_theta_fields": 0,
@@ -96,14 +106,19 @@ class Cavity:
         self.state.zero()
         return measured_firedrake(self.solver(parameters))
 
+    def velocity_at(self, x: ArrayLike, y: ArrayLike) -> NDArray[np.float64]:
+        """Return the velocity's components on every rank; in the cube, on the plane z = 0.5."""
+        points = np.stack(np.broadcast_arrays(x, y, 0.5)[: self.dimension], axis=-1)
+        evaluator = fd.PointEvaluator(self.mesh, points.reshape(-1, self.dimension))
+        velocity = np.reshape(evaluator.evaluate(self.state.subfunctions[0]), points.shape)
+        return np.moveaxis(velocity, -1, 0)
+
     def centreline(self, heights: ArrayLike) -> NDArray[np.float64]:
         """Return u(0.5, y), on every rank."""
-        points = [(0.5, y) for y in np.asarray(heights)]
-        velocity = fd.PointEvaluator(self.mesh, points).evaluate(self.state.subfunctions[0])
-        return np.asarray(velocity)[:, 0]
+        return np.asarray(self.velocity_at(0.5, heights)[0])
 
     def stream_function(self) -> NDArray[np.float64]:
-        """Return ψ at the quadratic nodes, as a grid indexed by y then x, on every rank."""
+        """Return the square's ψ at the quadratic nodes, indexed by y then x, on every rank."""
         space = fd.FunctionSpace(self.mesh, "CG", 2)
         psi, phi = fd.Function(space), fd.TestFunction(space)
         u = self.state.subfunctions[0]

@@ -21,6 +21,26 @@ CENTRELINE_RE_1000 = {
 }
 LEAST_STREAM_FUNCTION_RE_1000 = -0.1189366
 
+# u(0.5, y, 0.5) in the cube at Re 1000, by y. S. Albensoeder and H. C. Kuhlmann, "Accurate
+# three-dimensional lid-driven cavity flow", J. Comput. Phys. 206 (2005). From a transcription.
+CUBE_CENTRELINE_RE_1000 = {
+    0.9766: 0.58964,
+    0.9688: 0.48443,
+    0.9609: 0.39821,
+    0.9531: 0.33171,
+    0.8516: 0.12183,
+    0.7344: 0.07334,
+    0.6172: 0.03905,
+    0.5000: 0.00802,
+    0.4531: -0.00612,
+    0.2813: -0.10999,
+    0.1719: -0.25160,
+    0.1016: -0.27293,
+    0.0703: -0.23696,
+    0.0625: -0.22283,
+    0.0547: -0.20623,
+}
+
 # Picard iterations for m = 0 to 3 at h = 1/256, by Re; None is no convergence in 500. Table 1 of
 # C. Evans, S. Pollock, L. G. Rebholz and M. Xiao, arXiv:1810.08455.
 PICARD_TABLE: dict[int, tuple[int | None, ...]] = {

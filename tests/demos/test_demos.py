@@ -2,14 +2,16 @@
 
 import csv
 import json
+import shutil
 import signal
 import subprocess
 import sys
 
+import numpy as np
 import pytest
 from matplotlib.image import imread
 
-from ..helpers import ROOT, run
+from ..helpers import ROOT, Solver, run
 
 
 def demo(name, folder, arguments="", **keywords):
@@ -23,6 +25,11 @@ def demo(name, folder, arguments="", **keywords):
 def assert_pictures(folder, *names):
     for name in names:
         assert imread(folder / f"{name}.png")[..., :3].std() > 0.03, f"{name} is blank"
+
+
+def read_history(folder):
+    with (folder / "history.csv").open() as file:
+        return list(csv.DictReader(file))
 
 
 def test_default_cavity_on_two_ranks(tmp_path):
@@ -42,10 +49,25 @@ def test_cavity_that_does_not_converge(tmp_path):
     result, summary = demo("cavity", tmp_path, arguments, status=1)
     assert "did not converge (DIVERGED_MAX_IT)" in result.stderr
     assert (summary["converged"], summary["evaluations"]) == (False, 5)
-    with (tmp_path / "history.csv").open() as file:
-        assert [row["depth"] for row in csv.DictReader(file)] == ["0", "1", "1", "1"]
+    assert [row["depth"] for row in read_history(tmp_path)] == ["0", "1", "1", "1"]
     assert_pictures(tmp_path, "convergence")
     assert not (tmp_path / "streamlines.png").exists()
+
+
+def test_cube_by_continuation_on_two_ranks(tmp_path):
+    arguments = "--dimension 3 --n 3 --re 300 --strategy continuation"
+    _, summary = demo("cavity", tmp_path, arguments, ranks=2)
+    assert (summary["converged"], summary["dofs"]) == (True, 3 * 7**3 + 4**3)
+    assert 100 < summary["peak_memory_mb"] < 10_000
+    assert_pictures(tmp_path, "midplane", "centreline", "convergence")
+    rows = read_history(tmp_path)
+    assert [float(row["residual_norm"]) for row in rows] == summary["residuals"][: len(rows)]
+    assert len(rows) == summary["factorisations"]
+    assert summary["stages"][int(rows[-1]["solve"])]["re"] == 300
+
+    # The columns are those that the solver itself writes.
+    Solver(np.cos, [1.0], f"aa_csv={tmp_path / 'history.csv'}").solve()
+    assert list(rows[0]) == list(read_history(tmp_path)[0])
 
 
 def test_scalar(tmp_path):
@@ -92,6 +114,23 @@ def test_paper_resumes_and_keeps_settings_apart(tmp_path):
     assert "saved earlier" not in other.stdout
 
 
+def test_paper_reads_a_run_that_the_first_release_saved(tmp_path):
+    """Release 0.1.0 wrote the file, with these arguments. A later version must not ignore it."""
+    shutil.copytree(ROOT / "tests/demos/saved_by_0_1_0", tmp_path, dirs_exist_ok=True)
+    (saved,) = (tmp_path / "runs").iterdir()
+    before = saved.read_text()
+    arguments = ["--output", str(tmp_path), *["table", "--n", "2", "--re", "100", "--m", "1"]]
+    as_a_later_version = f"""
+import runpy, sys, snes_aa_theta
+snes_aa_theta.__version__ = "99.0"
+sys.argv[1:] = {arguments}
+runpy.run_module("demos.paper", run_name="__main__")"""
+    assert "saved earlier" in run("python", "-c", as_a_later_version).stdout
+    summary = json.loads((tmp_path / "summary.json").read_text())
+    assert summary["seconds"] == json.loads(before)["seconds"]
+    assert [path.read_text() for path in saved.parent.iterdir()] == [before]
+
+
 @pytest.mark.parametrize(
     ("command", "message"),
     [
@@ -99,6 +138,7 @@ def test_paper_resumes_and_keeps_settings_apart(tmp_path):
         ("cavity --re -5", "--re: must be a number above 0"),
         ("cavity --re nan", "--re: must be a number above 0"),
         ("cavity --n 0", "--n: must be an integer, 1 or more"),
+        ("cavity --dimension 4", "--dimension: invalid choice"),
         ("cavity --reynolds 5", "unrecognized arguments: --reynolds"),
         ("cavity --n 2 -snes_aa_theta_m -1", "-snes_aa_theta_m must be an integer"),
         ("quasilinear --n 1.5", "--n: must be an integer"),

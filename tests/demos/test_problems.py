@@ -2,8 +2,9 @@
 
 import numpy as np
 import pytest
-from firedrake import COMM_SELF, PointEvaluator
+from firedrake import COMM_SELF, COMM_WORLD, PointEvaluator
 from numpy.testing import assert_allclose
+from petsc4py import PETSc
 
 from demos.problems.cavity import Cavity
 from demos.problems.continuation import SIMPLE, solve_by_continuation
@@ -36,6 +37,46 @@ def test_cavity_history_is_the_same_on_any_number_of_ranks():
         one, many = alone.solve("picard", options), spread.solve("picard", options)
         assert_allclose(many["residuals"], one["residuals"], rtol=1e-5, atol=1e-12)
     assert_allclose(spread.stream_function(), alone.stream_function(), atol=1e-10)
+
+
+@pytest.mark.parallel(2)
+def test_strategies_reach_one_flow_in_the_cube_on_any_number_of_ranks():
+    flows = []
+    for comm in (COMM_SELF, COMM_WORLD):
+        cube = Cavity(100, 3, comm=comm, dimension=3)
+        states = []
+        for solve in (Cavity.solve, lambda c: c.solve("picard", FAST), solve_by_continuation):
+            assert solve(cube)["converged"]
+            states.append(np.concatenate([part.ravel() for part in cube.state.dat.data_ro]))
+        assert_allclose(states[1:], [states[0]] * 2, atol=1e-7)
+        flows.append(cube.velocity_at(0.5, [0, 0.3, 0.9, 1]))
+    assert_allclose(*flows, atol=1e-7)
+    floor, below, above, lid = flows[0][0]
+    assert (floor, lid) == pytest.approx((0, 1)) and below < 0 < above
+
+
+def test_picard_and_newton_share_one_analysis_unless_picard_has_its_own_solver():
+    def analyses():
+        return PETSc.Log.Event("MatLUFactorSym").getPerfInfo()["count"]
+
+    PETSc.Log.begin()
+    cavity, start = Cavity(400, 8), analyses()
+    shared = cavity.solve("picard", FAST)
+    assert any("handover" in step["events"] for step in shared["history"])
+    assert analyses() == start + 1
+    own = cavity.solve("picard", {**FAST, "npc_aux_pc_type": "lu"})
+    assert analyses() == start + 3
+    assert_allclose(own["residuals"], shared["residuals"], rtol=1e-5, atol=1e-12)
+
+
+def test_continuation_takes_a_solver_that_keeps_its_matrix():
+    cavity = Cavity(800, 12)
+    fresh = solve_by_continuation(cavity)
+    expected = cavity.state.dat.data_ro[0].copy()
+    options = {"npc_snes_type": "ksponly", "snes_aa_theta_reuse": True}
+    kept = solve_by_continuation(cavity, snes_type="aa_theta", overrides=options)
+    assert kept["converged"] and kept["factorisations"] < fresh["factorisations"]
+    assert_allclose(cavity.state.dat.data_ro[0], expected, atol=1e-7)
 
 
 def test_corners():
