@@ -1,106 +1,106 @@
-"""Reuse and hand-over against the paper's method and against Newton, in Firedrake."""
+"""Reuse and hand-over against the paper's method and against Newton, in Firedrake.
+
+parts, all by default:
+  cavity       the square at n = 64
+  fine         the square at n = 128
+  cube         the cube at n = 12, with each strategy's peak memory
+  reach        how high a Re the fast strategy reaches
+  quasilinear  the paper's quasilinear equation
+  richards     Richards' equation, on two ranks
+
+Run nothing else meanwhile. Parts that DIR holds from earlier runs stay in the report.
+"""
 
 from __future__ import annotations
 
 import json
-import sys
-from collections.abc import Callable, Iterable
+import tempfile
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-import firedrake as fd
-from petsc4py import PETSc
-
-from demos.common import plots
-from demos.common.cli import say
-from demos.common.measure import Run, outcome
-from demos.problems.cavity import Cavity
-from demos.problems.continuation import SIMPLE, TUNED, solve_by_continuation
-from demos.problems.parameters import FAST, Parameters
-from demos.problems.quasilinear import Quasilinear
-from demos.problems.richards import Richards
+from demos.common.cli import Parser, run_main, say, write_json
 
 from .launch import in_new_process
 from .report import bars, table
 
-CAVITY: dict[str, Callable[[Cavity], Run]] = {
-    "fast": lambda cavity: cavity.solve("picard", FAST),
-    "continuation": lambda cavity: solve_by_continuation(cavity, TUNED),
-    "simple continuation": lambda cavity: solve_by_continuation(cavity, SIMPLE),
-    "paper": lambda cavity: cavity.solve("picard"),
-}
-ELSEWHERE: dict[str, Parameters] = {
-    "paper": {},
-    "reuse alone": {**FAST, "snes_aa_theta_handover": 0},
-    "fast": FAST,
-    "newtonls": {"snes_type": "newtonls", "snes_rtol": 1e-8, "snes_linesearch_type": "bt"},
-}
-_KEPT = ("converged", "dofs", "evaluations", "matrices", "factorisations", "seconds")
+Rows = list[dict[str, Any]]
+
+PARTS = ("cavity", "fine", "cube", "reach", "quasilinear", "richards")
+# Nothing is tuned at Re 7500. Keep it so: it shows what the tuning is worth elsewhere.
+SQUARE_RE, CUBE_RE = (5000, 7500, 10000), (400, 1000)
+REACH_RE = (*range(1000, 10001, 1000), 12500, 15000, 17500, 20000)
+CONTENDERS = ("fast", "continuation")
+SLOW = ("simple continuation", "paper")  # timed on the coarser square only
+WORKER = f"{__package__}.timed_solves"
 
 
-def _row(run: Run, **labels: object) -> dict[str, Any]:
-    PETSc.garbage_cleanup()
-    say(f"  {labels}: {outcome(run)}")
-    return {**labels, **{key: run[key] for key in _KEPT}}
-
-
-def cavity(meshes: Iterable[int], reynolds_numbers: Iterable[float]) -> list[dict[str, Any]]:
-    """Time each strategy, and measure how far its velocity is from the first one's."""
-    for solve in CAVITY.values():  # compiles the kernels
-        solve(Cavity(600, 8))
+def cube(n: int, reynolds_numbers: Iterable[float]) -> Rows:
+    """Give each solve a process of its own, so that the peak memory is its own too."""
     rows = []
-    for n in meshes:
+    with tempfile.TemporaryDirectory() as folder:
         for re in reynolds_numbers:
-            problem, first = Cavity(re, n), None
-            for name, solve in CAVITY.items():
-                rows.append(_row(solve(problem), n=n, re=re, strategy=name))
-                velocity = problem.state.subfunctions[0]
-                first = velocity.copy(deepcopy=True) if first is None else first
-                rows[-1]["distance"] = float(fd.norm(velocity - first, "H1"))
+            for name in CONTENDERS:
+                rows.append(in_new_process(1, WORKER, "cube", n, re, name, f"{folder}/{re}.npy"))
+                say(f"  {rows[-1]}")
     return rows
 
 
-def reach(n: int, reynolds_numbers: Iterable[float]) -> list[dict[str, Any]]:
-    """Raise Re until the fast strategy first fails."""
-    rows: list[dict[str, Any]] = []
-    for re in reynolds_numbers:
-        rows.append(_row(Cavity(re, n).solve("picard", {**FAST, "snes_max_it": 150}), n=n, re=re))
-        if not rows[-1]["converged"]:
-            break
-    return rows
+def measure_part(part: str, quick: bool) -> Rows:
+    from . import timed_solves as solves
+
+    square_re = [400] if quick else SQUARE_RE
+    match part:
+        case "cavity":
+            return solves.square(8 if quick else 64, square_re, CONTENDERS + SLOW)
+        case "fine":
+            return solves.square(12 if quick else 128, square_re, CONTENDERS)
+        case "cube":
+            return cube(3, [100]) if quick else cube(12, CUBE_RE)
+        case "reach":
+            return solves.reach(8, [400]) if quick else solves.reach(64, REACH_RE)
+        case "quasilinear":
+            return solves.quasilinear(1024 if quick else 16384)
+    return list(in_new_process(2, WORKER, "richards", 6 if quick else 48))
 
 
-def elsewhere(problem: Quasilinear | Richards, warm_up: Quasilinear | Richards) -> list[Run]:
-    for options in ELSEWHERE.values():
-        warm_up.solve(options)
-    return [_row(problem.solve(options), strategy=name) for name, options in ELSEWHERE.items()]
+def measure(quick: bool) -> dict[str, Rows]:
+    return {part: measure_part(part, quick) for part in PARTS}
 
 
-def measure(quick: bool) -> dict[str, Any]:
-    if quick:
-        meshes, timed, reached = [8], [400], [400]
-    else:
-        meshes, timed = [64, 128], [5000, 10000]
-        reached = [*range(1000, 10001, 1000), 12500, 15000, 17500, 20000]
-    return {
-        "cavity": cavity(meshes, timed),
-        "reach": reach(meshes[0], reached),
-        "quasilinear": elsewhere(Quasilinear(1024 if quick else 16384), Quasilinear(1024)),
-        "richards": in_new_process(2, __name__, 6 if quick else 48),
-    }
+def report(results: dict[str, Rows], folder: Path) -> str:
+    from demos.common import plots
 
-
-def report(results: dict[str, Any], folder: Path) -> str:
-    groups: dict[int, dict[str, dict[str, float]]] = {}
-    for row in results["cavity"]:
-        group = groups.setdefault(row["n"], {}).setdefault(f"Re {row['re']}", {})
-        group[row["strategy"]] = row["seconds"]
-        row["over fast"] = row["seconds"] / group["fast"]
-    with plots.figure(folder / "time_to_solution.png", columns=len(groups)) as panels:
-        for axes, (n, times) in zip(panels, groups.items()):
-            bars(axes, times, f"Cavity, n = {n}", "seconds")
+    panels: dict[str, dict[str, dict[str, float]]] = {}
+    for part, shape in (("cavity", "Square"), ("fine", "Square"), ("cube", "Cube")):
+        for row in results.get(part, []):
+            panel = panels.setdefault(f"{shape}, n = {row['n']}", {})
+            times = panel.setdefault(f"Re {row['re']:g}", {})
+            times[row["strategy"]] = row["seconds"]
+            row["over fast"] = row["seconds"] / times["fast"]
+    if panels:
+        with plots.figure(folder / "time_to_solution.png", columns=len(panels)) as grid:
+            for axes, (title, groups) in zip(grid, panels.items()):
+                bars(axes, groups, title, "seconds")
     return "".join(f"{part}\n\n{table(rows)}" for part, rows in results.items())
 
 
+def main() -> None:
+    parser = Parser("benchmarks.time_to_solution", __doc__)
+    parser.add_argument("parts", nargs="*", metavar="PART")
+    parser.add_argument("--quick", action="store_true", help="tiny sizes, to see that it runs")
+    arguments = parser.read(words=PARTS)
+    if unknown := set(arguments.parts) - set(PARTS):
+        parser.error(f"no part '{unknown.pop()}'; choose from {', '.join(PARTS)}")
+    saved = arguments.output / "time_to_solution.json"
+    results = json.loads(saved.read_text()) if saved.exists() else {}
+    for part in arguments.parts or PARTS:
+        results[part] = measure_part(part, arguments.quick)
+        write_json(saved, results)
+    text = report(results, arguments.output)
+    saved.with_suffix(".md").write_text(text)
+    say(text)
+
+
 if __name__ == "__main__":
-    say(json.dumps(elsewhere(Richards(int(sys.argv[1])), Richards(4))))
+    run_main(main)
