@@ -160,7 +160,8 @@ class Basis:
         gram, slot = self._gram, self._slot
         noise = NOISE * self.space.eps * self._length
         length = self._root(dots.item(slot).real)
-        split = gram.split(dots, length)
+        # With M no row's products are taken afresh, so in a long solve their errors would add up.
+        split = gram.split(dots, length, strict=self._slow and self._image is not None)
         if split.outside > noise:
             self._slow = self._slow and split.outside < CLEAR_SINE * self._length
         else:

@@ -29,6 +29,7 @@ class Gram:
 
     def __init__(self, space: Space) -> None:
         self._limit = min(ERROR_GROWTH, space.eps**-0.5)
+        self._weak_limit = self._limit**WEAK
         # The Gram matrix G, and a matrix D such that rounding has changed cᴴGc by about eps·cᴴDc.
         self._pair = np.empty((2, 0, 0), space.dtype)
         self._free: list[int] = []
@@ -48,15 +49,19 @@ class Gram:
             pair[0, row, row] = 1
         self.frame = dense.cholesky(pair[0])
 
-    def split(self, dots: Array, length: float) -> Split:
-        """Project a vector, given its products with the rows. Zeroes those with free rows."""
+    def split(self, dots: Array, length: float, strict: bool = False) -> Split:
+        """Project a vector, given its products with the rows. Zeroes those with free rows.
+
+        If ``strict``, distrust a vector that would make a weak row.
+        """
         for row in self._free:
             dots[row] = 0
         along = dense.solve(self.frame, dots, adjoint=True)
         inside = dense.solve(self.frame, along)
         square = length**2 - dense.norm(along) ** 2
         doubt = length**2 + inside.conj().dot(self._pair[1].dot(inside)).item().real
-        return Split(inside, along, math.sqrt(square) if doubt < self._limit * square else 0.0)
+        limit = self._weak_limit if strict else self._limit
+        return Split(inside, along, math.sqrt(square) if doubt < limit * square else 0.0)
 
     def enter(self, row: int, dots: Array, length: float, split: Split) -> None:
         """Give a free row to the vector that was last split."""
@@ -76,7 +81,7 @@ class Gram:
         inverse = root.dot(root.conj().T)
         weakness = (inverse.diagonal() * self._pair[int(by_doubt)].diagonal()).real
         row = int(weakness.argmax())
-        if weakness[row] < self._limit**WEAK:
+        if weakness[row] < self._weak_limit:
             return None
         return row, inverse[:, row] / math.sqrt(inverse.item(row, row).real)
 

@@ -122,9 +122,10 @@ def test_differences_join_the_points_that_were_measured():
         np.clip(x, -1, 1, out=x)
 
 
-@pytest.mark.parametrize("metric", ["euclidean", "definite"])
+# With M no row's products are taken afresh, so a tiny new part of a residual can be lost.
+@pytest.mark.parametrize(("metric", "lost"), [("euclidean", 1e-14), ("definite", 1e-10)])
 @pytest.mark.parametrize("depth", [2, 10, 20])
-def test_gain_stays_accurate_through_a_long_slow_solve(metric, depth):
+def test_gain_stays_accurate_through_a_long_slow_solve(metric, lost, depth):
     """The gain is that of its own coefficients, applied in extended precision."""
     mirror = Mirror(depth, metric)
     history, x, ws = mirror.history, np.zeros(SIZE), []
@@ -139,7 +140,7 @@ def test_gain_stays_accurate_through_a_long_slow_solve(metric, depth):
         window = np.array(ws[-len(mix.alpha) :])
         mixed = window[-1] - mix.gamma[::-1] @ np.diff(window, axis=0)
         assert norm == pytest.approx(np.sqrt(mirror.metric @ residual**2), 1e-14)
-        rounding = 1e-7 + 1e-14 * abs(mix.alpha).sum()
+        rounding = 1e-7 + lost * abs(mix.alpha).sum()
         assert abs(np.sqrt(mirror.metric @ mixed**2) / norm - mix.theta) < rounding
         history.advance(x, residual, mix.gamma, 1.0)
 
