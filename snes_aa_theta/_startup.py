@@ -46,7 +46,7 @@ def _expect_firedrake(command_line: list[str]) -> None:
 
     A lasting filter on warnings would not survive pytest's, so the call itself is wrapped, once.
     """
-    import petsctools
+    import petsctools  # type: ignore[import-untyped]
     from petsc4py import PETSc
 
     original = petsctools.init
