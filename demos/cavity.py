@@ -14,28 +14,29 @@ from .common.cli import IS_ROOT, Parser, positive_integer, positive_number, run_
 if TYPE_CHECKING:
     from .problems.cavity import Cavity
 
-DEFAULT_N = {2: 64, 3: 10}
+# n and the strategy, by dimension. In a coarse cube the paper's method is far too slow for a demo.
+DEFAULTS = {2: (64, "paper"), 3: (12, "fast")}
 
 
 def main() -> None:
     parser = Parser("demos.cavity", __doc__)
     add = parser.add_argument
     add("--re", type=positive_number, default=1000.0, help="Reynolds number; default: 1000")
-    add("--dimension", type=int, choices=DEFAULT_N, default=2, help="a square or a cube")
-    add("--n", type=positive_integer, help="cells along a side; default: 64, or 10 for the cube")
+    add("--dimension", type=int, choices=DEFAULTS, default=2, help="a square or a cube")
+    add("--n", type=positive_integer, help="cells along a side; default: 64, or 12 for the cube")
     add("--map", choices=("picard", "newton"), default="picard", help="the operator to accelerate")
     add("--corners", choices=("rest", "moving"), default="rest", help="the rim of the lid")
     add("--convection", choices=("skew", "convective"), default="skew", help="the nonlinear term")
     add(
         "--strategy",
         choices=("paper", "fast", "continuation"),
-        default="paper",
         help="the paper's method at m = 3, reuse with a hand-over to Newton, or plain Newton "
-        "with continuation in Re",
+        "with continuation in Re; default: paper, or fast for the cube",
     )
     arguments = parser.read()
     folder, re, dimension = arguments.output, arguments.re, arguments.dimension
-    n = arguments.n = arguments.n or DEFAULT_N[dimension]
+    n = arguments.n = arguments.n or DEFAULTS[dimension][0]
+    arguments.strategy = arguments.strategy or DEFAULTS[dimension][1]
 
     # Imported late: bad arguments are refused at once, and PETSc sees only its own.
     from .common.finish import finish
