@@ -67,7 +67,8 @@ class Problem:
         if value is _NO_VALUE:
             value = self._call(self._g, snes, x)
         if value is _NO_VALUE:
-            f.setArray(np.nan)
+            with entries(f) as out:
+                out[:] = np.nan
             return
         value = numbers(value, "g")
         state = state_of(snes)

@@ -22,11 +22,11 @@ def test_shape_and_kind_of_the_start_are_kept():
     start = np.ones((2, 3), int)
     before = PETSc.Options().getAll()
     x, converged, _ = fixed_point(np.cos, start)
-    assert converged and x.shape == (2, 3) and x.dtype == float and (start == 1).all()
-    assert isinstance(scalar := fixed_point(np.cos, 1).solution, float)
-    assert scalar == pytest.approx(DOTTIE)
+    assert converged and x.shape == (2, 3) and x.dtype == PETSc.RealType and (start == 1).all()
+    assert isinstance(scalar := fixed_point(np.cos, 1).solution, PETSc.RealType)
+    assert scalar == pytest.approx(DOTTIE, rel=1e-5)
     z = fixed_point(lambda z: np.cos(z) + 0.1j, 1 + 0j).solution
-    assert z == pytest.approx(np.cos(z) + 0.1j)
+    assert z == pytest.approx(np.cos(z) + 0.1j, rel=1e-5)
     assert PETSc.Options().getAll() == before
 
 
@@ -107,7 +107,7 @@ def test_failure_warns_at_the_callers_line(g, options, words):
 )
 def test_values_as_python_users_write_them(options, tmp_path, monkeypatch, capfd):
     monkeypatch.chdir(tmp_path)
-    assert fixed_point(np.cos, 1.0, **options).solution == pytest.approx(DOTTIE)
+    assert fixed_point(np.cos, 1.0, **options).solution == pytest.approx(DOTTIE, rel=1e-5)
     assert not list(tmp_path.iterdir()) and not capfd.readouterr().out
 
 
@@ -183,7 +183,7 @@ def test_exception_at_an_accelerated_point_makes_it_back_off():
     seen = []
     x, converged, _ = fixed_point(lambda x: seen.append(x) or with_a_logarithm(x), 10.0)
     assert min(seen) < 0
-    assert converged and x == pytest.approx(-0.02 * math.log(x), abs=1e-6)
+    assert converged and x == pytest.approx(-0.02 * math.log(x), abs=1e-4)
 
 
 @pytest.mark.parametrize(
