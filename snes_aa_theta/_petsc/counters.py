@@ -23,6 +23,7 @@ class Counters:
         # TSPSEUDO takes a solver with no evaluations to be at the start of the time step.
         self._start = int(in_time_stepper)
         self._solvers: dict[int, PETSc.SNES] = {}
+        self._resetting: list[PETSc.SNES] = []  # those that would restart at each of their solves
         self._applications = 0
         self._comm = npc.getComm().tompi4py()
         self.linear_iterations = 0  # in the last application
@@ -31,6 +32,8 @@ class Counters:
         for solver in with_descendants(self._npc, self._host):
             if solver.handle not in self._solvers:
                 self._solvers[solver.handle] = solver
+                if npc_member(solver, "resets_counters").value:
+                    self._resetting.append(solver)
                 solver.setResetCounters(False)
                 # One that the last application made has done its work in this solve.
                 if not self._applications:
@@ -76,3 +79,7 @@ class Counters:
         reasons = [solver.getConvergedReason() for solver in self._solvers.values()]
         stopped = DIVERGED_USER in reasons
         return bool(self._comm.allreduce(stopped) if self._has_subdomains() else stopped)
+
+    def close(self) -> None:
+        for solver in self._resetting:
+            solver.setResetCounters(True)

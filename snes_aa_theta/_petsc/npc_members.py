@@ -38,6 +38,7 @@ def _locate(snes: PETSc.SNES, matrix: PETSc.Mat) -> dict[str, tuple[int, Any]]:
         "jacobian": (_offset_of(snes, _POINTER(matrix.handle)), _POINTER),
         "line_search": (search, _POINTER),
         "uses_ksp": (search + pointer, ctypes.c_bool),
+        "resets_counters": (_find_flag(snes, end, "SNESSetCountersReset", 0), ctypes.c_bool),
         "step_failures": _confirm(snes, end - integer, Int, "SNESGetNonlinearStepFailures"),
         "Jacobian_count": (lag + integer, Int),
         "Jacobian_persists": (persists[0], ctypes.c_bool),

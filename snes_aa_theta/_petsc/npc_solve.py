@@ -17,7 +17,7 @@ from .function import Function
 from .host import Host, Reason, is_firedrake
 from .kept_matrix import clear_failure
 from .members import member
-from .relatives import has_newton_preconditioner, time_stepper, with_descendants
+from .relatives import has_newton_parts, has_newton_preconditioner, time_stepper, with_descendants
 from .state import state_of
 
 _STOPPED_BY_RADIUS = [
@@ -55,7 +55,7 @@ class NonlinearPreconditioner:
         function.x.copy(self.point)
         npc.setSolution(self.point)  # some types cannot be set up without one
         npc.setUp()
-        if setting_up.runs_newton(outer):
+        if setting_up.runs_newton(outer) or has_newton_parts(outer):
             matrices.share_colouring(outer, with_descendants(npc, host))
         self._in_time_stepper = time_stepper(outer) is not None
         self._needs_f = self.shares_function and matrices.match_operator(outer, npc)
@@ -154,6 +154,7 @@ class NonlinearPreconditioner:
     def close(self) -> None:
         if self._following is not None:
             self._following.close()
+        self._counters.close()
         self.point.destroy()
         outer = self._function.snes
         left = outer.getNPCSide() == matrices.LEFT

@@ -40,7 +40,7 @@ class Jacobi:
 
 
 def exact_steps():
-    return Steady(NEWTON).solve().snes.getIterationNumber()
+    return Steady(f"{NEWTON} aa_m=0").solve().snes.getIterationNumber()
 
 
 def used(solver, name):
@@ -108,6 +108,12 @@ def test_the_choice_can_change_between_solves():
     configure(problem.snes, "npc_pc_type=lu")
     assert problem.solves() and not pc.applied
     assert problem.npc.getKSP().getPC().getType() == "lu"
+
+
+def test_another_outer_type_ends_the_loan():
+    problem = Steady(NEWTON).solve()
+    problem.snes.setType("ngmres")
+    assert problem.solves() and problem.npc.getKSP() != problem.snes.getKSP()
 
 
 def test_observers_watch_the_borrowed_ksp(capfd):
@@ -233,7 +239,7 @@ def test_jacobian_domain_error():
 @pytest.mark.parametrize("kind", ["snes_mf", "snes_mf_operator"])
 def test_matrix_free(kind, dm, side):
     """The matrix is frozen at zero, so only the true operator gives Newton's few steps."""
-    problem = Steady(f"{NEWTON} {kind} {side} ksp_rtol=1e-8", dm and grid(SELF))
+    problem = Steady(f"{NEWTON} aa_m=0 {kind} {side} ksp_rtol=1e-8", dm and grid(SELF))
     if dm == "late":
         problem.snes.setDM(problem.snes.getDM())
     problem.snes.setJacobian(lambda snes, x, A, P: problem.jacobian(snes, 0 * x, A, P))
@@ -243,7 +249,7 @@ def test_matrix_free(kind, dm, side):
 
 @SIDES
 def test_a_matrix_free_operator_that_the_program_makes(side):
-    problem = Steady(f"{NEWTON} {side}", matrix=False)
+    problem = Steady(f"{NEWTON} aa_m=0 {side}", matrix=False)
     problem.snes.setUseMF()
     assert problem.solves() and problem.snes.getIterationNumber() <= exact_steps() + 1
 
