@@ -9,8 +9,10 @@ from dataclasses import replace
 from numbers import Integral, Real
 from typing import Any
 
+import numpy as np
+
 from .damping import RULES, Situation
-from .depth import LIMITS
+from .depth import LIMITS, DepthChooser
 from .history import History, Window
 from .least_squares import PLAIN, Mix, minimise
 from .record import Step
@@ -26,15 +28,25 @@ KAPPA_STEPS = 5
 class Accelerator:
     """Turns residuals into iterates, for one solve."""
 
-    def __init__(self, settings: Settings, history: History, callback: StepCallback | None) -> None:
+    def __init__(
+        self, settings: Settings, history: History, callback: StepCallback | None, most_depth: int
+    ) -> None:
         self.settings = settings
         self.history = history
         self.callback = callback
         self.steps: list[Step] = []
         self.residual_norm = math.nan
+        self._most_depth = most_depth  # that the history may grow to
+        self._chooser = DepthChooser()
+        self._limits = [
+            (name, rule)
+            for name, rule in LIMITS.items()
+            if getattr(settings, name) != getattr(Settings, name)
+        ]
+        self._plain_beta: float | None = None
         self.caution = 1.0  # multiplies the damping
         self._events: dict[str, None] = {}  # for the coming step, in order
-        self.age = len(history)  # steps since the history was empty
+        self._age = len(history)  # steps since the history was empty
         self._kappas: deque[float] = deque(maxlen=KAPPA_STEPS)
         self._last: Step | None = None  # None if the residual now is not of that step's making
 
@@ -43,29 +55,63 @@ class Accelerator:
         self.residual_norm = self.history.measure(residual)
         return self.residual_norm
 
-    def step(self, x: Array, residual: Array, *, undamped: bool = False) -> None:
-        """Overwrite x_k with x_{k+1}, given the residual that was last measured."""
+    def step(
+        self,
+        x: Array,
+        residual: Array,
+        *,
+        beta: float | None = None,
+        plain: str | None = None,
+        check: bool = False,
+    ) -> float | None:
+        """Overwrite x_k with x_{k+1}, given the residual that was last measured.
+
+        ``beta`` overrules the damping, and the event ``plain`` the depth. With ``check``, return a
+        number with the sign of ⟨x_{k+1} − x_k, w⟩ if the step is accelerated.
+        """
         window = self.history.window()
-        depth, events = self._depth(window)
+        depth, events = (0, (plain,)) if plain else self._depth(window)
         mix = self._mix(window, depth)
-        beta = 1.0 if undamped else self._beta(mix, window)
         self._estimate_kappa()
-        step = self._record(mix, beta, events)
+        step = self._record(mix, beta or self._beta(mix, window), events)
         if self.callback is not None:
             mix, step = self._overrule(self.callback(step), window, mix, events) or (mix, step)
-        self.history.advance(x, residual, mix.gamma, step.beta)
+        cosine = self.history.advance(x, residual, mix.gamma, step.beta, check and mix.depth > 0)
+        self._chooser.note(step)
         self.steps.append(step)
         self._events.clear()
-        self._last = step
-        self.age += 1
+        self._last, self._plain_beta = step, step.beta
+        self._age += 1
+        if self.settings.m is None and self._age > self._chooser.depth:
+            self._deepen_or_restart()
+        return cosine
+
+    def _deepen_or_restart(self) -> None:
+        """The window is full. A linear map gains from more of it, and any other from a new one."""
+        if self._chooser.deepen():
+            self.history.grow(min(self._chooser.depth, self._most_depth))
+        elif not (self._limits or self.callback or self.settings.start == "full_window"):
+            self.history.truncate(0)
+            self._age = 1
+            self._chooser.restart()
+            self.note("restart")
+
+    def turn(self) -> float:
+        """Return the cosine between the residual last measured and the one before."""
+        window = self.history.window()
+        if not len(window.sizes):
+            return 0.0
+        before = window.residual - window.differences[:, 0]
+        length = math.sqrt(np.vdot(before, before).real)
+        return float(np.vdot(before, window.residual).real) / length if length else 0.0
 
     def _depth(self, window: Window) -> tuple[int, tuple[str, ...]]:
-        if self.settings.start == "full_window" and self.age < self.settings.depth:
+        if self.settings.start == "full_window" and self._age < self.settings.depth:
             return 0, ()
         available = len(window.sizes)
-        limits = {
-            name: rule(self.settings, len(self.steps), window) for name, rule in LIMITS.items()
-        }
+        if not self._limits:
+            return available, ()
+        limits = {name: rule(self.settings, len(self.steps), window) for name, rule in self._limits}
         depth = min(available, *limits.values())
         return depth, tuple(name for name, limit in limits.items() if depth == limit < available)
 
@@ -78,7 +124,7 @@ class Accelerator:
     def _beta(self, mix: Mix, window: Window) -> float:
         if not self.steps and not self.settings.damp_first_step:
             return 1.0
-        last_beta = self.steps[-1].beta / self.caution if self.steps else None
+        last_beta = self._plain_beta and self._plain_beta / self.caution
         now = Situation(self.settings.beta, mix.theta, last_beta, window)
         return self.caution * RULES[self.settings.damping](now)
 
@@ -96,7 +142,7 @@ class Accelerator:
         kappa = max(self._kappas, default=None)
         if len(mix.gamma) > len(self.steps):
             events = (*events, "keep_history")
-        if self.settings.weights and not self.steps:
+        if isinstance(self.settings.weights, tuple) and not self.steps:
             events = (*events, "weights")
         return Step(
             iteration=len(self.steps),
@@ -130,28 +176,26 @@ class Accelerator:
 
     def forget(self) -> None:
         """Clear the history, because the map is about to change."""
-        self.restart()
+        self.restart(keep_last=False)
         self._kappas.clear()
 
-    def restart(self) -> None:
-        """Clear the history."""
-        self.history.detach()
-        self._restart(age=0)
-
-    def halve(self, x: Array) -> None:
-        """Halve the last step, and distrust the history that led to it."""
-        self.history.halve(x)
-        self._restart(age=1)
-
-    def reject(self, x: Array) -> None:
-        """Replace the last step by the plain one, and restart from there."""
-        self.history.retake_plain(x, self.steps[-1].beta)
-        self.steps[-1] = replace(self.steps[-1], theta=1.0, depth=0, alpha=(1.0,))
-        self._restart(age=1)
-
-    def _restart(self, age: int) -> None:
+    def restart(self, keep_last: bool) -> None:
+        """Clear the history. The residual before the last step may begin the new one."""
+        if not keep_last:
+            self.history.detach()
         self.history.truncate(0)
-        self.age, self._last = age, None
+        self._age, self._last = int(keep_last), None
+        self._chooser.restart()
+
+    def take_plain(self, x: Array, stretch: float) -> None:
+        """Replace the last step by a multiple of the plain one."""
+        beta = stretch * (self._plain_beta or 1.0)
+        self.history.retake_plain(x, beta)
+        events = tuple(event for event in self.steps[-1].events if event != "stretch")
+        events += ("stretch",) * (stretch != 1)
+        self._last = self.steps[-1] = replace(
+            self.steps[-1], theta=1.0, beta=beta, depth=0, alpha=(1.0,), events=events
+        )
 
 
 def _read_choice(choice: object) -> tuple[int | None, float | None]:

@@ -46,5 +46,3 @@ RULES: dict[str, Callable[[Situation], float]] = {
     "adaptive": adaptive,
     "secant": secant,
 }
-# The rules that read `Window.predicted`, which costs one more row of the basis.
-NEED_PREDICTION = {"secant"}

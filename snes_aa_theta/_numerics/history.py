@@ -43,7 +43,7 @@ class History:
     ``measure`` looks at a new residual and ``advance`` accepts it, so a bad point leaves no trace.
     """
 
-    def __init__(self, space: Space, depth: int, beta: float, keep_prediction: bool = True) -> None:
+    def __init__(self, space: Space, depth: int, beta: float) -> None:
         self.space = space
         self.beta = beta
         self.previous = space.empty()  # the iterate that the last step started from

@@ -24,6 +24,7 @@ class Plan:
     newton = False  # the next matrix is Newton's, not the robust map's
     keep = False  # the next evaluation may use the last matrix
     reusing = False  # a new matrix may be kept
+    whole_steps = False  # a Newton preconditioner should do without its line search
     event = "refresh"  # what to call the next new matrix
 
     def new_matrix(self) -> None:
@@ -37,7 +38,8 @@ class Plan:
         self.keep = False
 
     def go_back(self) -> None:
-        """A guard asks for the robust map."""
+        """A guard asks for the safer map."""
+        self.whole_steps = True
 
 
 class Schedule(Plan):

@@ -9,6 +9,7 @@ from petsc4py import PETSc
 from .._numerics.space import Array
 from .._options import flag
 from .members import call_update, member
+from .vectors import entries
 
 Reason = PETSc.SNES.ConvergedReason
 NOT_FINITE = int(getattr(Reason, "DIVERGED_FUNCTION_NANORINF", None) or Reason.DIVERGED_FNORM_NAN)
@@ -24,9 +25,16 @@ class Host:
         self.snes = snes
         self._comm = snes.getComm().tompi4py()
         self._unlogged = 0  # linear iterations
+        self._linear_iterations = member(snes, "linear_its")
+        self._update = member(snes, "update")
+
+    def reason(self) -> int:
+        """Return the reason that a callback has set, or 0."""
+        return int(self.snes.getConvergedReason())
 
     def count_linear(self, iterations: int) -> None:
         self._unlogged += iterations
+        self._linear_iterations.value += iterations
 
     def show(self, iteration: int, norm: float, reason: int) -> int:
         """Log an iterate and call the monitors. Return the reason, which they may have set."""
@@ -35,16 +43,22 @@ class Host:
         self._unlogged = 0
         snes.setConvergedReason(reason)
         snes.monitor(iteration, norm)
-        return int(snes.getConvergedReason())
+        return self.reason()
 
-    def update(self, iteration: int, *vectors: PETSc.Vec) -> list[bool]:
-        """Call the update callback, and tell which of the vectors it has written, on any rank."""
-        if not member(self.snes, "update").value:
-            return [False] * len(vectors)
-        states = [vector.stateGet() for vector in vectors]
-        call_update(self.snes, iteration)
-        written = [vector.stateGet() != state for vector, state in zip(vectors, states)]
-        return list(self._comm.allreduce(np.array(written, int), MPI.SUM) > 0)
+    def update(self, iteration: int, x: PETSc.Vec, f: PETSc.Vec) -> tuple[bool, bool]:
+        """Call the update callback. Tell whether it has changed x, and f, on any rank."""
+        if not self._update.value:
+            return False, False
+        # A vector counts as written once Python has looked at its array, so compare the values.
+        copies = [vector.copy() for vector in (x, f)]
+        try:
+            call_update(self.snes, iteration)
+            changed = [not _same(vector, copy) for vector, copy in zip((x, f), copies)]
+        finally:
+            for copy in copies:
+                copy.destroy()
+        moved, rewritten = self._comm.allreduce(np.array(changed, int), MPI.SUM) > 0
+        return moved, rewritten
 
     def agree_on_failure(self, failure: int) -> int:
         """Return the same reason on every rank for an evaluation that has failed on some."""
@@ -57,8 +71,7 @@ class Host:
         """Return where each field lies among this rank's entries."""
         first, dm = x.getOwnershipRange()[0], self.snes.getDM()
         if x.getType() == "nest":
-            ends = np.cumsum([0, *(part.getLocalSize() for part in x.getNestSubVecs())])
-            return [slice(start, stop) for start, stop in zip(ends[:-1], ends[1:])]
+            return _nest_fields(x)
         if dm.getType() not in ("shell", "da") and (sets := dm.createFieldDecomposition()[1]):
             return [indices.getIndices() - first for indices in sets]
         block = x.getBlockSize()
@@ -74,6 +87,23 @@ class Host:
     def inner_solver(self, npc: PETSc.SNES) -> PETSc.SNES:
         """Return the SNES that does a preconditioner's work."""
         return npc
+
+
+def _same(one: PETSc.Vec, other: PETSc.Vec) -> bool:
+    with entries(one, readonly=True) as first, entries(other, readonly=True) as second:
+        return bool(np.array_equal(first, second))
+
+
+def _nest_fields(x: PETSc.Vec) -> list[Array | slice]:
+    """A nest has no getter for its index sets, so fill each part of a copy with its number."""
+    numbered = x.duplicate()
+    parts = numbered.getNestSubVecs()
+    for number, part in enumerate(parts):
+        part.set(number)
+    with entries(numbered, readonly=True) as numbers:
+        places: list[Array | slice] = [np.flatnonzero(numbers == n) for n in range(len(parts))]
+    numbered.destroy()
+    return places
 
 
 def is_firedrake(snes: PETSc.SNES) -> bool:

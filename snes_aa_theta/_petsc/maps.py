@@ -2,14 +2,18 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any, NamedTuple
 
 from petsc4py import PETSc
 
+from .._numerics.guards.base import Facts
 from .._numerics.schedule import Plan
 from . import capi
 from .function import Function
 from .host import Host
+from .line_search import LineSearch
 from .npc_solve import NonlinearPreconditioner
 
 
@@ -17,15 +21,18 @@ class Evaluation(NamedTuple):
     """One evaluation of a map at x."""
 
     residual: PETSc.Vec  # x − g(x), which is −w
-    failure: int = 0  # a reason
-    change: str | None = None  # an event's name, if g is not the map that it was
-    exact: bool = True  # false if it used an old matrix
-    keepable: bool = False  # its matrix can serve again
-    linear_iterations: int = 0
+    facts: Facts = Facts()
+
+    def but(self, **facts: Any) -> Evaluation:
+        return self._replace(facts=self.facts._replace(**facts))
 
 
 class Map:
     """g(x) = x − (F(x) − b), and the base of the other maps."""
+
+    is_own = False  # w is something other than −F
+    solves_f = True  # its fixed points should be roots of F
+    runs_newton = False  # it is a Newton solver for F, or one with some other matrix
 
     def __init__(self, function: Function) -> None:
         self.function = function
@@ -40,24 +47,43 @@ class Map:
 class Preconditioner(Map):
     """g(x) is one solve of the nonlinear preconditioner from x."""
 
+    is_own = True
+
     def __init__(self, host: Host, function: Function, respect_line_search: bool) -> None:
         super().__init__(function)
         self._respect_line_search = respect_line_search
         self._was_cut_short = False
         self.npc = NonlinearPreconditioner(host, function)
+        self.solves_f = self.npc.shares_function
+        self.runs_newton = self.solves_f and self.npc.snes.getType().startswith(("newton", "ksp"))
 
     def evaluate(self, plan: Plan) -> Evaluation:
-        point = self.npc.point
-        failure, linear = self.npc.solve(self.function.snes.getRhs() or None)
+        function, point = self.function, self.npc.point
+        if self.solves_f:
+            function.norm()  # the preconditioner starts from this F, and may overwrite it
+        with _line_search(self.npc.snes, wanted=not plan.whole_steps):
+            failure, linear = self.npc.solve(function.snes.getRhs() or None)
         if failure:
-            return Evaluation(point, failure, linear_iterations=linear)
+            return Evaluation(point, Facts(failure, linear_iterations=linear))
         # Where a line search acts, a short w means a hard place and not a near solution, and
         # minimising it would lead there.
-        cut_short = self._respect_line_search and capi.was_cut_short(self.npc.snes)
-        change = "line_search" if cut_short or self._was_cut_short else None
+        cut_short = not plan.whole_steps and capi.was_cut_short(self.npc.snes)
+        point.aypx(-1, function.x)
+        cut_short = cut_short or self.npc.was_held_back(point)
+        changed = self._respect_line_search and (cut_short or self._was_cut_short)
         self._was_cut_short = cut_short
-        point.aypx(-1, self.function.x)
-        return Evaluation(point, change=change, linear_iterations=linear)
+        change = "line_search" if changed else None
+        return Evaluation(point, Facts(0, change, cut_short=cut_short, linear_iterations=linear))
 
     def close(self) -> None:
         self.npc.close()
+
+
+@contextmanager
+def _line_search(snes: PETSc.SNES, wanted: bool) -> Iterator[None]:
+    """Unless it is wanted, let a newtonls solver take whole steps for a while."""
+    if wanted or snes.getType() != "newtonls":
+        yield
+        return
+    with LineSearch(snes).switched_off():
+        yield

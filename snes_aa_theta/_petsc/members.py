@@ -16,8 +16,13 @@ from petsc4py import PETSc
 from .capi import Int, Real, call, get, library
 
 _Update = ctypes.PYFUNCTYPE(ctypes.c_int, ctypes.c_void_p, Int)
-_DEFAULT_TEST = ctypes.cast(library.SNESConvergedDefault, ctypes.c_void_p)
 _SEARCH_BYTES = 4096
+_SKIP = [
+    ctypes.cast(
+        getattr(symbols, "SNESConvergedSkip", library.SNESConvergedSkip), ctypes.c_void_p
+    ).value
+    for symbols in (library, ctypes.CDLL(None))
+]
 
 
 def _find(snes: PETSc.SNES, setter: str, mark: Any) -> int:
@@ -60,7 +65,13 @@ def _locate(snes: PETSc.SNES, vector: PETSc.Vec, other: PETSc.Vec) -> dict[str, 
     call("SNESSetFunction", snes, vector, None, None)
     iteration = _find(snes, "SNESSetIterationNumber", Int(0x5AA5C33C))
     norm = _find(snes, "SNESSetFunctionNorm", Real(0.1234567))
-    end = _find(snes, "SNESSetMaxLinearSolveFailures", Int(0x5AA5C33D)) + 4 * integer
+    most_failures = _find(snes, "SNESSetMaxLinearSolveFailures", Int(0x5AA5C33D))
+    end = most_failures + 4 * integer
+    update = _find(snes, "SNESSetUpdate", pointer(0x5AA5C330))
+    call("SNESSetConvergenceTest", snes, test := pointer(0x5AA5C350), None, None)
+    if _offset_of(snes, test) != update + ctypes.sizeof(pointer):
+        raise LookupError(test)
+    call("SNESMonitorSet", snes, monitor := pointer(0x5AA5C360), None, None)
     found = {
         "nfuncs": _confirm(snes, iteration - integer, Int, "SNESGetNumberFunctionEvals"),
         "linear_its": _confirm(snes, iteration + integer, Int, "SNESGetLinearSolveIterations"),
@@ -68,15 +79,24 @@ def _locate(snes: PETSc.SNES, vector: PETSc.Vec, other: PETSc.Vec) -> dict[str, 
         "xnorm": _confirm(snes, norm + 2 * real, Real, "SNESGetSolutionNorm"),
         "function_given": (_find_flag(snes, end, "SNESSetInitialFunction", other), ctypes.c_bool),
         "domain_error": (_find_flag(snes, end, "SNESSetFunctionDomainError"), ctypes.c_bool),
-        "update": (_find(snes, "SNESSetUpdate", pointer(0x5AA5C330)), pointer),
-        "test": (_offset_of(snes, _DEFAULT_TEST), pointer),
+        "update": (update, pointer),
+        "test": (update + ctypes.sizeof(pointer), pointer),
+        "monitor": (_offset_of(snes, monitor), pointer),
+        "failures": _confirm(
+            snes, most_failures - 3 * integer, Int, "SNESGetNonlinearStepFailures"
+        ),
+        "linear_failures": _confirm(
+            snes, most_failures - integer, Int, "SNESGetLinearSolveFailures"
+        ),
         "bounds_callback": (
             _find(snes, "SNESVISetComputeVariableBounds", pointer(0x5AA5C340)),
             pointer,
         ),
     }
     snes.setVariableBounds(other, vector)
-    return {**found, "lower_bound": (_offset_of(snes, pointer(other.handle)), pointer)}
+    lower = _offset_of(snes, pointer(other.handle))
+    upper = lower + ctypes.sizeof(pointer)
+    return {**found, "lower_bound": (lower, pointer), "upper_bound": (upper, pointer)}
 
 
 @functools.cache
@@ -106,8 +126,24 @@ def member(snes: PETSc.SNES, name: str) -> Any:
     return ctype.from_address(snes.handle + offset)
 
 
+@functools.cache
+def _test_of(kind: str) -> int:
+    """Return a test's address as PETSc stores it, which in a program without PIE is no symbol's."""
+    snes = PETSc.SNES().create(PETSc.COMM_SELF)
+    snes.setType(kind)
+    address = int(member(snes, "test").value)
+    snes.destroy()
+    return address
+
+
 def has_default_test(snes: PETSc.SNES) -> bool:
-    return bool(member(snes, "test").value == _DEFAULT_TEST.value)
+    return member(snes, "test").value in (_test_of("ksponly"), _test_of("vinewtonrsls"))
+
+
+def skips_test(snes: PETSc.SNES) -> bool:
+    """Tell whether the SNES runs a fixed number of iterations."""
+    always = snes.getNormSchedule() == PETSc.SNES.NormSchedule.ALWAYS
+    return not always or member(snes, "test").value in _SKIP
 
 
 def call_update(snes: PETSc.SNES, iteration: int) -> bool:

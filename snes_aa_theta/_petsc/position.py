@@ -2,16 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from contextlib import contextmanager
-
 import numpy as np
 from petsc4py import PETSc
 
 from .._numerics.accelerator import Accelerator
 from .._numerics.best import BestIterate
-from .._numerics.guards.base import Place
-from .._numerics.space import Array
+from .._numerics.guards.base import Advice, Place
+from .._numerics.space import Array, local_norm
 from .function import Function
 from .vectors import entries
 
@@ -20,41 +17,59 @@ class Position:
     """Moves x, and remembers the places to which it can return."""
 
     def __init__(self, function: Function, accelerator: Accelerator) -> None:
-        self._function = function
-        self._accelerator = accelerator
+        self._function, self._x = function, function.x
+        self._accelerator, self._history = accelerator, accelerator.history
         self.best = BestIterate(accelerator.history)
-        self._mark: Array | None = None
+        self._saved: dict[Place, Array] = {}
 
-    def step(self, residual: PETSc.Vec, undamped: bool) -> None:
+    def step(self, residual: PETSc.Vec, beta: float | None, advice: Advice) -> float | None:
+        """Take a step. Return what `Accelerator.step` does."""
+        if len(self._accelerator.steps) == 1:  # a solve of one step never needs the copy
+            self._saved[Place.START] = self._history.previous.copy()
         self.best.before_step()
-        with self._moving() as x, entries(residual, readonly=True) as values:
-            self._accelerator.step(x, values, undamped=undamped)
+        with entries(self._x) as x, entries(residual, True) as values, np.errstate(all="ignore"):
+            cosine = self._accelerator.step(
+                x, values, beta=beta, plain=advice.plain, check=advice.check
+            )
+        self._function.moved()
+        return cosine
 
     def mark(self) -> None:
-        with entries(self._function.x, readonly=True) as x:
-            self._mark = x.copy()
+        with entries(self._x, readonly=True) as x:
+            self._saved[Place.MARK] = x.copy()
 
-    def go(self, place: Place) -> None:
-        with self._moving() as x:
+    def go(self, place: Place, stretch: float = 1.0) -> None:
+        previous = self._history.previous
+        with entries(self._x) as x, np.errstate(all="ignore"):
+            self.best.before_overwriting(x)
             if place is Place.PLAIN:
-                self._accelerator.reject(x)
+                self._accelerator.take_plain(x, stretch)
             elif place is Place.HALFWAY:
-                self._accelerator.halve(x)
-            elif place is Place.BEST:
-                self.best.restore(x)
-                self._accelerator.forget()
+                self._history.halve(x)
             else:
-                x[:] = self._mark
+                if place is Place.BEST:
+                    self.best.restore(x)
+                else:
+                    x[:] = self._saved.get(place, previous)
                 self._accelerator.forget()
+                self._history.space.defer(local_norm(x), local_norm(x - previous))
+        self._function.moved()
 
     def end_at_best(self) -> None:
-        with entries(self._function.x) as x:
+        with entries(self._x) as x:
             if self.best.restore(x):
-                self._function.is_current = False
+                self._function.moved()
 
-    @contextmanager
-    def _moving(self) -> Iterator[Array]:
-        with entries(self._function.x) as x, np.errstate(all="ignore"):
-            self.best.before_overwriting(x)
-            yield x
-        self._function.is_current = False
+    def show_update(self) -> None:
+        """Put the last step in the SNES's update vector, with Newton's sign."""
+        update = self._function.snes.getSolutionUpdate()
+        with entries(update) as out, entries(self._x, readonly=True) as x:
+            np.subtract(self._history.previous, x, out=out)
+
+    def show_longer(self, residual: PETSc.Vec, step_norm: float) -> float:
+        """Show the plain step as the update if it is much longer. Return the length shown."""
+        length = float(residual.norm())
+        if not length > 10 * step_norm:
+            return step_norm
+        residual.copy(self._function.snes.getSolutionUpdate())
+        return length

@@ -55,6 +55,7 @@ class Reporter:
     def __init__(
         self, snes: PETSc.SNES, viewer: PETSc.Viewer | None, path: str | None, saved: dict[str, int]
     ) -> None:
+        self.count = 0  # of the steps reported
         self._viewer = viewer
         self._tabs = snes.getTabLevel()
         self._file: TextIO | None = None
@@ -79,7 +80,13 @@ class Reporter:
         assert self._file is not None
         csv.writer(self._file, lineterminator="\n").writerow(row)
 
-    def report(self, step: Step) -> None:
+    def catch_up(self, steps: list[Step]) -> None:
+        if self._viewer is not None or self._file is not None:
+            for step in steps[self.count :]:
+                self._report(step)
+        self.count = len(steps)
+
+    def _report(self, step: Step) -> None:
         if self._viewer is not None:
             self._viewer.addASCIITab(self._tabs)
             self._viewer.printfASCII(monitor_line(step) + "\n")

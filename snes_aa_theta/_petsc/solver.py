@@ -8,7 +8,7 @@ from dataclasses import replace
 
 from petsc4py import PETSc
 
-from .._kinds import FALSE_WORDS, TRUE_WORDS
+from .._kinds import DEFAULT, FALSE_WORDS, TRUE_WORDS
 from .._numerics.accelerator import Accelerator
 from .._numerics.schedule import Plan, Schedule
 from .._options import (
@@ -68,8 +68,11 @@ class AAThetaSNES:
     def setFromOptions(self, snes: PETSc.SNES) -> None:
         found = configuration.read_options(snes)
         if "monitor" in found:
-            self._open_viewer(snes, found["monitor"])
-        state_of(snes).given.update(found)
+            self._open_viewer(snes, "false" if found["monitor"] is DEFAULT else found["monitor"])
+        given = state_of(snes).given
+        given.update(found)
+        for name in (name for name, value in found.items() if value is DEFAULT):
+            del given[name]
         configuration.before_other_options(snes)
 
     def _open_viewer(self, snes: PETSc.SNES, description: str) -> None:
@@ -126,13 +129,13 @@ class AAThetaSNES:
         settings = settings_from(state.given)
         with ExitStack() as cleanup:
             cleanup.enter_context(capi.unlocked_after_error(x))
-            history = self._workspace.prepare(host, x, settings)
+            history = self._workspace.prepare(host, x, settings, True)
             history.trusted = False
-            accelerator = Accelerator(settings, history, state.callback)
+            accelerator = Accelerator(settings, history, state.callback, self._workspace.most_depth)
             state.steps = accelerator.steps
             reporter = Reporter(snes, self._viewer, settings.csv, state.csv_solves)
             cleanup.callback(reporter.close)
-            function = Function(snes, x)
+            function = Function(snes, x, history.space)
             g, plan = Map(function), Plan()
             if snes.hasNPC():
                 g = Preconditioner(host, function, settings.respect_line_search)

@@ -44,7 +44,7 @@ def test_reuse_needs_fewer_matrices_and_leaves_the_preconditioner_as_it_was(npc,
     assert solver.matrices < fresh.matrices / 2 < solver.steps
     refreshes = [step for step in solver.history if "refresh" in step.events]
     assert all(step.depth == 0 for step in refreshes)
-    assert len(refreshes) == solver.matrices - (side == "left")  # the last only confirms
+    assert len(refreshes) == solver.matrices
     first = solver.history
     assert solver.solve().history == first
     configure(solver.snes, "aa_reuse=false")

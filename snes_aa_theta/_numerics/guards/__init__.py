@@ -2,34 +2,49 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 from ..settings import Settings
-from .base import Guard
-from .matrices import Confirm, GoBack
-from .recovery import RUNAWAY, Backtrack, Growth, Lost, RoundingLevel, Runaway, Stall
+from .base import Guard, Probes
+from .direction import Descent, Forward
+from .endings import Agreement, LastResort, Lost, NoiseFloor, RoundingLevel
+from .handover import GoBack
+from .newton import HealthyNewton
+from .recovery import Backtrack, Growth, Runaway, Stall
 
 
 class Circumstances(NamedTuple):
     """What the host knows about a solve before it starts."""
 
+    eps: float
+    max_it: int
+    has_tolerance: bool  # false if the solve is to run a fixed number of steps
+    may_retreat: bool
     watches_w: bool
-    divergence_tolerance: float
-    at_rounding_level: Callable[[], bool]
+    has_own_map: bool  # g is a preconditioner, or has a matrix
+    solves_f: bool  # and its fixed points should be roots of F
+    runs_newton: bool  # the preconditioner is Newton's method
 
 
-def guards_for(settings: Settings, solve: Circumstances) -> Iterator[Guard]:
-    # A user who has tightened the divergence tolerance wants to hear of a runaway.
-    may_retreat = settings.depth and not 0 < solve.divergence_tolerance < RUNAWAY
+def guards_for(settings: Settings, solve: Circumstances, probes: Probes) -> list[Guard]:
+    safe, accelerates = settings.safeguards, settings.depth > 0
+    own_newton = settings.reuse or settings.handover
+    forward = settings.forward != "never" and accelerates
+    always = settings.forward == "always" or settings.objective
+    newton = HealthyNewton(probes, settings.respect_line_search)
     table: list[tuple[object, Guard]] = [
-        (True, RoundingLevel(solve.at_rounding_level)),
+        (True, Lost(probes)),
+        (True, RoundingLevel(probes)),
         (settings.handover, GoBack()),
+        (solve.runs_newton and accelerates and safe and not own_newton, newton),
         (settings.max_backtracks, Backtrack(settings.max_backtracks)),
-        (settings.max_growth, Growth(settings.max_growth)),
-        (may_retreat, Runaway(settings.max_retreats)),
-        (solve.watches_w, Confirm()),
-        (True, Lost()),
+        (settings.max_growth, Growth(settings.max_growth, solve.watches_w)),
+        (safe and solve.has_tolerance and accelerates, LastResort()),
+        (solve.may_retreat, Runaway(settings.max_retreats, solve.max_it, probes)),
+        (solve.watches_w and solve.has_own_map, Agreement(probes, safe and solve.solves_f)),
+        (safe and solve.has_tolerance, NoiseFloor(probes)),
         (settings.stall, Stall(settings.stall)),
+        (forward, Forward(always)),
+        (settings.objective, Descent(probes, solve.eps)),
     ]
-    return (guard for wanted, guard in table if wanted)
+    return [guard for wanted, guard in table if wanted]

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 from enum import Enum, auto
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
+from ..course import Course
 from ..record import Step
 
 
@@ -13,7 +14,9 @@ class Ending(Enum):
 
     FAILURE = auto()  # of the last evaluation
     ROUNDING = auto()  # converged as far as floating point allows
-    LOST = auto()  # x is so large that x + w rounds to x
+    RUNAWAY = auto()
+    STUCK = auto()  # progress has stopped
+    SPURIOUS = auto()  # the preconditioner leaves x where it is, although F is not small
 
 
 class Place(Enum):
@@ -21,39 +24,82 @@ class Place(Enum):
 
     PLAIN = auto()  # where the last step would have led without acceleration
     HALFWAY = auto()  # along the last step
+    PREVIOUS = auto()  # where the last step began
     BEST = auto()  # the iterate with the least residual
+    START = auto()
     MARK = auto()  # the iterate that a remedy has marked
 
 
 class Remedy(NamedTuple):
-    """A guard's proposal. Moving x always restarts the history."""
+    """A guard's proposal. With no part set, it only overrules the convergence test."""
 
     event: str | None = None
     go: Place | None = None
-    restart: bool = False  # clear the history, although x stays
+    restart: bool = False  # clear the history; any place but PLAIN does that too
     mark: bool = False  # remember this iterate
-    damping: float = 1.0  # multiplies the damping of later steps
+    damping: float = 1.0  # multiplies the damping of later steps; infinity restores it
+    stretch: float = 1.0  # multiplies the plain step
     renew: bool = False  # evaluate with a new matrix
-    robust: bool = False  # go back from Newton to the robust map
+    robust: bool = False  # go back to the safer map
     end: Ending | None = None
+
+
+class Advice(NamedTuple):
+    """A guard's wish for the coming step."""
+
+    plain: str | None = None  # do not accelerate; the name of the event
+    check: bool = False  # find out whether the step points against w
+
+
+class Facts(NamedTuple):
+    """What a map says about an evaluation, beside w."""
+
+    failure: int = 0  # the host's reason
+    change: str | None = None  # an event's name, if g is not the map that it was
+    exact: bool = True  # false if it used an old matrix
+    keepable: bool = False  # its matrix can serve again
+    cut_short: bool = False  # a line search has shortened its step
+    linear_iterations: int = 0
 
 
 class Seen(NamedTuple):
     """The solve as it stands at an iterate. It is the same on every rank."""
 
-    steps: int  # taken so far
+    steps: list[Step]
     norm: float  # the residual that the tolerances watch
     before: float  # that norm where the last step began
     best: float  # the least value of that norm
     w: float  # ‖w‖ at the last evaluation of g
-    last: Step | None
-    age: int  # steps since the history was empty
-    stored: int  # differences in the history
-    depth: int  # the most that it holds
-    exact: bool  # false if g used an old matrix
+    facts: Facts  # of that evaluation
+    course: Course
+    depth: int  # the most differences that the history holds
     newton: bool  # g is Newton's map, after a hand-over
-    inner_failure: bool  # the preconditioner reported a failure
-    lost: bool  # x is so large that x + w rounds to x for every w so far
+    cosine: float | None  # has the sign of ⟨step, w⟩, if a guard asked for it
+
+
+class Probes(Protocol):
+    """Questions that cost an evaluation or a reduction, so that guards ask them seldom."""
+
+    def at_rounding_level(self) -> bool:
+        """Tell whether no x in floating point could make F much smaller."""
+
+    def may_end_at_rounding_level(self) -> bool:
+        """Tell the same, if the user's tolerances let that count as convergence."""
+
+    def is_lost(self) -> bool:
+        """Tell whether x has run off so far that x + w rounds to x for every w so far."""
+
+    def relative_step(self) -> float:
+        """Return the length of the last step over that of x."""
+
+    def function_norm(self) -> float:
+        """Return ‖F(x)‖."""
+
+    def objective(self) -> float:
+        """Return the objective at x."""
+
+    def is_newton_step(self) -> bool:
+        """Tell whether w is a Newton step for F, and not merely a step with some matrix."""
 
 
 class Guard:
@@ -72,5 +118,13 @@ class Guard:
         return None
 
     def ready(self, seen: Seen) -> Remedy | None:
-        """w is known, and the step comes next."""
+        """w is known."""
+        return None
+
+    def advise(self, seen: Seen) -> Advice | None:
+        """The step comes next. This is asked once for each."""
+        return None
+
+    def stepped(self, seen: Seen) -> Remedy | None:
+        """x has moved, and nothing has been evaluated there."""
         return None

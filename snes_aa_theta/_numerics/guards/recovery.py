@@ -3,93 +3,118 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
 
-from .base import Ending, Guard, Place, Remedy, Seen
+from ..course import STEADY
+from ..record import Step
+from .base import Ending, Guard, Place, Probes, Remedy, Seen
 
-# The iteration has run away if its residual is this many times the best: the growth at which PETSc
-# gives up by default, or less once it has stalled as well.
-RUNAWAY, RUNAWAY_AT_STALL = 1e4, 10.0
-RETREAT_DAMPING = 0.25
+# The iteration has run away if its residual is this many times the least since it last climbed:
+# the growth at which PETSc gives up by default, or less once it wanders or has stalled.
+RUNAWAY, WANDERING, RUNAWAY_AT_STALL = 1e4, 100.0, 10.0
+# Steady growth may be the way to the solution, and damping would not cure it. It ends here.
+CEILING = 1e12
+# A retreat multiplies the damping by this, and each such fall of the residual undoes one.
+RETREAT_DAMPING, RECOVERY = 0.25, 0.1
+# A residual that has fallen to a new low within this many steps is still on its way down.
+DESCENDING = 10
+# In trouble, an accelerated step may multiply w by this at most.
+TROUBLED_GROWTH = 2.0
 
 
-class RoundingLevel(Guard):
-    """A preconditioner's line search fails when there is nothing left to gain."""
-
-    def __init__(self, at_rounding_level: Callable[[], bool]) -> None:
-        self._at_rounding_level = at_rounding_level
-
-    def failed(self, seen: Seen) -> Remedy | None:
-        if seen.inner_failure and self._at_rounding_level():
-            return Remedy(end=Ending.ROUNDING)
-        return None
+def is_accelerated(step: Step) -> bool:
+    """Tell whether a step went anywhere that the plain iteration would not have."""
+    return bool(step.depth) or "stretch" in step.events
 
 
 class Backtrack(Guard):
-    """Halve a step that ends where F or g fails."""
+    """Where F or g fails, take the plain step instead, and then halve it."""
 
     def __init__(self, most: int) -> None:
         self._most = most
-        self._step, self._halvings = 0, 0
+        self._step, self._tries = 0, 0
 
     def failed(self, seen: Seen) -> Remedy | None:
-        if seen.steps != self._step:
-            self._step, self._halvings = seen.steps, 0
-        if not seen.steps or self._halvings >= self._most:
+        if len(seen.steps) != self._step:
+            self._step, self._tries = len(seen.steps), 0
+        if not seen.steps or self._tries >= self._most:
             return None
-        self._halvings += 1
-        return Remedy("backtrack", go=Place.HALFWAY)
+        self._tries += 1
+        place = Place.PLAIN if is_accelerated(seen.steps[-1]) else Place.HALFWAY
+        return Remedy("backtrack", go=place, restart=True)
 
 
 class Growth(Guard):
     """Trade an accelerated step that has grown the residual too much for the plain step."""
 
-    def __init__(self, most: float) -> None:
-        self._most = most
+    _REMEDY = Remedy("max_growth", go=Place.PLAIN, restart=True)
+
+    def __init__(self, most: float, watches_w: bool) -> None:
+        self._most, self._watches_w = most, watches_w
 
     def arrived(self, seen: Seen) -> Remedy | None:
-        if seen.last and seen.last.depth and seen.norm > self._most * seen.before:
-            return Remedy("max_growth", go=Place.PLAIN)
+        if seen.norm > self._most * seen.before and is_accelerated(seen.steps[-1]):
+            return self._REMEDY
+        return self.ready(seen) if self._watches_w else None
+
+    def ready(self, seen: Seen) -> Remedy | None:
+        if seen.course.troubled and is_accelerated(last := seen.steps[-1]) and seen.course.waited:
+            return self._REMEDY if seen.w > TROUBLED_GROWTH * last.residual_norm else None
         return None
 
 
 class Runaway(Guard):
     """Start again from the best iterate, with more damping, if the residual has left it."""
 
-    def __init__(self, most: int) -> None:
-        self._left = most
+    def __init__(self, most: int, last_step: int, probes: Probes) -> None:
+        self._left, self._last_step, self._probes = most, last_step, probes
+        self._first = math.nan
+        self._cuts, self._recover_below = 0, 0.0
 
     def arrived(self, seen: Seen) -> Remedy | None:
-        if not (seen.last and self._left) or seen.newton or "retreat" in seen.last.events:
-            return None
-        limit = RUNAWAY_AT_STALL if "stall" in seen.last.events else RUNAWAY
-        if not (seen.lost or seen.norm > limit * seen.best):
+        if not seen.steps:
+            self._first = seen.norm
+        elif not seen.newton and "retreat" not in seen.steps[-1].events and self._has_run(seen):
+            return self._retreat(seen)
+        if self._cuts and seen.norm < self._recover_below:
+            self._cuts -= 1
+            self._recover_below *= RECOVERY
+            return Remedy("recover", damping=1 / RETREAT_DAMPING)
+        return None
+
+    def _has_run(self, seen: Seen) -> bool:
+        course, norm = seen.course, seen.norm
+        if course.since_low > DESCENDING:
+            if "stall" in seen.steps[-1].events and norm > RUNAWAY_AT_STALL * seen.best:
+                return True
+            if course.since_low > 2 * DESCENDING and norm > WANDERING * seen.best:
+                return True
+        if norm > RUNAWAY * max(course.floor, seen.best) and course.turn < STEADY:
+            return True
+        return norm > CEILING * max(self._first, seen.best) or self._probes.is_lost()
+
+    def _retreat(self, seen: Seen) -> Remedy | None:
+        if not self._left:
+            return Remedy("no_remedy", end=Ending.RUNAWAY)
+        # To end on a retreat could return the start, which an outer solver takes for a solution.
+        if len(seen.steps) == self._last_step:
             return None
         self._left -= 1
+        if "forward" in seen.steps[-1].events and seen.course.turn > 0:
+            return Remedy("retreat", go=Place.BEST)
+        self._cuts += 1
+        self._recover_below = RECOVERY * seen.best
         return Remedy("retreat", go=Place.BEST, damping=RETREAT_DAMPING)
 
 
-class Lost(Guard):
-    """A map with no fixed point, such as x + 1, seems to have one where x + w rounds to x."""
-
-    def converged(self, seen: Seen) -> Remedy | None:
-        return Remedy(end=Ending.LOST) if seen.lost else None
-
-
 class Stall(Guard):
-    """A sliding window can settle into a cycle of nearly useless steps. A restart breaks it."""
+    """A window can settle into a cycle of nearly useless steps. A restart breaks it."""
 
     def __init__(self, patience: int) -> None:
         self._patience = patience
-        self._target, self._since, self._restarted = math.inf, 0, -1
 
     def ready(self, seen: Seen) -> Remedy | None:
-        is_new_map = not seen.age and seen.steps != self._restarted
-        if is_new_map or seen.w < self._target:
-            self._target, self._since = seen.w / 2, seen.steps
+        waited = seen.course.waited
         # A window that is still filling has not had its chance.
-        patience = max(self._patience, 2 * seen.depth)
-        if min(seen.steps - self._since, seen.age) < patience or not seen.stored:
-            return None
-        self._restarted = seen.steps
-        return Remedy("stall", restart=True)
+        if waited >= self._patience and waited >= 2 * seen.depth > 0:
+            return Remedy("stall", restart=True)
+        return None

@@ -1,16 +1,9 @@
-"""Guards against an old matrix, and against a hand-over to Newton that came too soon."""
+"""The guard against a hand-over to Newton that came too soon."""
 
 from __future__ import annotations
 
 from ..schedule import GROWTH, STALE_GROWTH
 from .base import Guard, Place, Remedy, Seen
-
-
-class Confirm(Guard):
-    """An old matrix can make w small anywhere, so a new one has to agree."""
-
-    def converged(self, seen: Seen) -> Remedy | None:
-        return None if seen.exact else Remedy(renew=True)
 
 
 class GoBack(Guard):
@@ -28,7 +21,7 @@ class GoBack(Guard):
         if self._marked is None:
             self._marked = seen.norm
             return Remedy(mark=True)
-        growth = GROWTH if seen.exact else STALE_GROWTH
+        growth = GROWTH if seen.facts.exact else STALE_GROWTH
         return self._go_back() if seen.norm > growth * self._marked else None
 
     ready = arrived

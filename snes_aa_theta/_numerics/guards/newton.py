@@ -1,0 +1,61 @@
+"""The guard for a preconditioner that is Newton's method."""
+
+from __future__ import annotations
+
+import math
+
+from .base import Advice, Guard, Place, Probes, Remedy, Seen
+from .recovery import RUNAWAY
+
+# Convergence is linear if the rate is above the first number, and changes by less than the second.
+FAST, STEADY_RATE = 0.02, 2.0
+# Newton needs help after this many steps that raise the residual, with no new best between them,
+# or after this many that a line search cuts short without the residual halving.
+RISES, CUT_STEPS = 5, 25
+
+
+class HealthyNewton(Guard):
+    """Take plain steps for as long as Newton's method does well by itself.
+
+    Old iterates spoil its fast finish. And where a line search acts, a short w marks a hard place
+    and not a near solution. A matrix that is not the Jacobian shows itself by a steady rate. If
+    Newton fails, acceleration gets its turn, from the start and with no line search.
+    """
+
+    def __init__(self, probes: Probes, line_search: bool) -> None:
+        self._probes, self._line_search = probes, line_search
+        self._healthy, self._in_charge = True, True
+        self._rises = self._cuts = 0
+        self._first, self._target = math.nan, math.inf
+
+    def advise(self, seen: Seen) -> Advice | None:
+        if not self._healthy:
+            return None
+        if seen.norm < self._target:
+            self._target, self._cuts = seen.norm / 2, 0
+        if seen.facts.cut_short:
+            self._cuts += 1
+            self._in_charge = self._line_search
+            return Advice(plain="line_search") if self._line_search else None
+        if not seen.steps:
+            return None
+        last = seen.steps[-1]
+        rate = seen.w / last.residual_norm if last.residual_norm else 0.0
+        is_linear = rate > FAST and 1 / STEADY_RATE < (last.rate or 0.0) / rate < STEADY_RATE
+        if is_linear or not self._in_charge:
+            self._in_charge = self._probes.is_newton_step()
+        return Advice(plain="newton") if self._in_charge else None
+
+    def arrived(self, seen: Seen) -> Remedy | None:
+        if not seen.steps:
+            self._first = seen.norm
+        self._rises = 0 if seen.norm < seen.best / 2 else self._rises + (seen.norm > seen.before)
+        if self._rises >= RISES or self._cuts >= CUT_STEPS or seen.norm > RUNAWAY * self._first:
+            return self.failed(seen)
+        return None
+
+    def failed(self, seen: Seen) -> Remedy | None:
+        if not (self._healthy and self._in_charge and len(seen.steps) > 1):
+            return None
+        self._healthy = False
+        return Remedy("newton_fails", go=Place.START, robust=True)

@@ -1,0 +1,97 @@
+"""Answers to the guards' questions that take F or long vectors."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from petsc4py import PETSc
+
+from .._numerics.record import Step
+from .function import Function
+from .members import has_default_test
+from .state import state_of
+from .vectors import entries
+
+# F is at rounding level if moving x by this many units of rounding changes it by as much.
+ROUNDING_UNITS = 8
+# A step is Newton's if its first-order change of F is within this fraction of −F.
+NEWTON_DEFECT = 0.05
+
+
+class Probes:
+    """For one solve. ``_numerics.guards.base.Probes`` says what each method answers."""
+
+    def __init__(self, function: Function, steps: list[Step]) -> None:
+        self._function, self._space, self._steps = function, function.space, steps
+        self._state = state_of(function.snes)
+        self.function_norm, self.objective = function.norm, function.objective
+        self.residual: PETSc.Vec = function.vector  # x − g(x), as last evaluated
+        self._first_step: tuple[float, float] | None = None  # the 2-norms of x and of the step
+        self._probe_below = math.inf
+
+    @property
+    def eps(self) -> float:
+        return max(self._space.eps, self._state.precision)
+
+    def relative_step(self) -> float:
+        x_norm, step_norm = self._space.deferred
+        return step_norm / x_norm if x_norm else math.inf
+
+    def is_lost(self) -> bool:
+        if not self._steps:
+            return False
+        x_norm, step_norm = self._space.deferred
+        self._first_step = self._first_step or (x_norm, step_norm)
+        first = self._steps[0]
+        if x_norm <= 2 * self._first_step[0] or not first.residual_norm:
+            return False
+        # The first step converts the chosen norm of w to a 2-norm.
+        lost_below = ROUNDING_UNITS * self._space.eps * x_norm * first.beta
+        return all(
+            step.residual_norm / first.residual_norm * self._first_step[1] < lost_below
+            for step in self._steps
+        )
+
+    def at_rounding_level(self) -> bool:
+        """This costs an evaluation of F, so after a no the residual must halve before the next."""
+        function = self._function
+        norm = function.norm()
+        if not 0 < norm < self._probe_below:
+            return norm == 0
+        # Noise in F answers a tiny change of x too, but does not grow with a larger one.
+        tiny, larger = ROUNDING_UNITS * self.eps, math.sqrt(self.eps)
+        if norm <= self._response(tiny) and 30 * norm <= self._response(larger):
+            return True
+        self._probe_below = norm / 2
+        return False
+
+    def _response(self, size: float) -> float:
+        """Return the change of F when each entry of x changes by this fraction."""
+        nearby = self._function.x.copy()
+        try:
+            with entries(nearby) as point:
+                # Signs from the global index are the same for any number of ranks.
+                index = np.arange(*nearby.getOwnershipRange(), dtype=float)
+                point *= 1 + size * np.sign(np.cos(index**2))
+            return self._function.nearby(nearby)
+        finally:
+            nearby.destroy()
+
+    def may_end_at_rounding_level(self) -> bool:
+        snes = self._function.snes
+        return bool(snes.getTolerances()[2]) and has_default_test(snes) and self.at_rounding_level()
+
+    def is_newton_step(self) -> bool:
+        function, length = self._function, self.residual.norm()
+        if not length:
+            return True
+        fraction = min(0.1, math.sqrt(self.eps) * (1 + function.x.norm() / length))
+        nearby = function.x.copy()
+        try:
+            nearby.axpy(-fraction, self.residual)
+            return (
+                function.nearby(nearby, 1 - fraction) <= NEWTON_DEFECT * fraction * function.norm()
+            )
+        finally:
+            nearby.destroy()
