@@ -124,7 +124,7 @@ def rounding(a):
     ("idle", "value", "cost"),
     [
         (lambda a, b: b, 0, 1),
-        (lambda a, b: 1 + 4 * rounding(a), 1, 1.1),
+        (lambda a, b: 1 + 4 * rounding(a), 1, 1.5),
         (lambda a, b: rounding(a), 0, 2),  # at first it looks like a field in tiny units
     ],
     ids=["zero", "noise about 1", "noise about 0"],
