@@ -1,7 +1,7 @@
-"""Damped Anderson acceleration in a Hilbert norm, as the PETSc SNES type ``aa_theta``.
+"""Damped Anderson acceleration in a Hilbert norm, as PETSc SNES types.
 
-Importing the package registers the type. The method is that of Evans, Pollock, Rebholz and Xiao,
-arXiv:1810.08455.
+Importing the package registers ``aa_theta`` and ``newtonaa``. The method is that of Evans, Pollock,
+Rebholz and Xiao, arXiv:1810.08455.
 """
 
 from ._startup import is_own_command, start_petsc
@@ -11,6 +11,7 @@ __version__ = "0.1.0"
 __all__ = [
     "AAThetaSNES",
     "FixedPointResult",
+    "NewtonAASNES",
     "Step",
     "fixed_point",
     "history",
@@ -24,6 +25,7 @@ if not is_own_command():
 
     from ._fixed_point import FixedPointResult, fixed_point
     from ._numerics.record import Step
+    from ._petsc.newton_solver import NewtonAASNES
     from ._petsc.registration import register as _register
     from ._petsc.solver import AAThetaSNES
     from ._petsc.state import history, set_inner_product, set_step_callback

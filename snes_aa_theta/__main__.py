@@ -1,4 +1,4 @@
-"""Use the SNES type aa_theta from programs that do not import it."""
+"""Use the SNES types aa_theta and newtonaa from programs that do not import it."""
 
 import argparse
 import sys
@@ -12,7 +12,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m snes_aa_theta", description=__doc__)
     commands = parser.add_subparsers(dest="command", required=True)
     commands.add_parser(
-        "petsc-options", help="print the options that give any PETSc program -snes_type aa_theta"
+        "petsc-options", help="print the options that give any PETSc program our two types"
     )
     commands.add_parser("check", help="report the versions, and try each way into the solver")
     if parser.parse_args().command == "check":

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from petsc4py import PETSc
 
+from .._numerics.guards.recovery import is_accelerated
 from .._numerics.space import Array
 from .._petsc.host import NOT_FINITE
 from .._petsc.state import state_of
@@ -99,7 +100,7 @@ class Problem:
         except _OUT_OF_DOMAIN as error:
             # The user's own iteration goes neither to an accelerated point nor to a probe near x.
             steps = state_of(snes).steps
-            if not steps or not (steps[-1].depth or x != snes.getSolution()):
+            if not steps or not (is_accelerated(steps[-1]) or x != snes.getSolution()):
                 raise
             self._held = len(steps), error
             return _NO_VALUE
@@ -110,7 +111,7 @@ class Problem:
         if self._held is None or not steps or snes.getConvergedReason() != NOT_FINITE:
             return None
         step, error = self._held
-        return error if step == len(steps) and steps[-1].depth else None
+        return error if step == len(steps) and is_accelerated(steps[-1]) else None
 
 
 def _coarse(dtype: np.dtype[Any]) -> float:

@@ -114,7 +114,7 @@ def _routes(folder: str) -> dict[str, Callable[[], None]]:
 def check() -> bool:
     """Print the versions and the state of each route. Tell whether all of them work."""
     print(f"snes-aa-theta {__version__} on Python {sys.version.split()[0]} ({sys.executable})")
-    for name in ("petsc4py", "mpi4py", "numpy", "firedrake"):
+    for name in ("petsc4py", "mpi4py", "numpy", "scipy", "firedrake"):
         try:
             print(name, importlib.metadata.version(name))
         except importlib.metadata.PackageNotFoundError:
@@ -122,7 +122,9 @@ def check() -> bool:
     try:
         print(_run([sys.executable, "-c", _VERSIONS]))
     except SetupError as error:
-        print(f"PETSc does not start: {error}\nInstall petsc4py, mpi4py and NumPy, on one MPI.")
+        print(
+            f"PETSc does not start: {error}\nInstall petsc4py, mpi4py, NumPy and SciPy, on one MPI."
+        )
         return False
 
     all_work = True

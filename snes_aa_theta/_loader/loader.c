@@ -1,5 +1,5 @@
-/* Registers the SNES type aa_theta in a program that does not know about it: -dll_append loads this
-   library, and Python starts only when a SNES is given the type.
+/* Registers the SNES types in a program that does not know about them: -dll_append loads this
+   library, and Python starts only when a SNES is given one.
 
    build.py writes paths.h. The library is tied to that PETSc, that Python and that package. */
 #ifndef _GNU_SOURCE
@@ -73,21 +73,32 @@ static PetscErrorCode import_package(void)
   PetscFunctionReturn((PetscErrorCode)0);
 }
 
-/* The twin of _create() in _petsc/registration.py, which replaces it once the package is imported. */
-static PetscErrorCode create(SNES snes)
+/* The twin of _creator() in _petsc/registration.py, which replaces it once the package is imported. */
+static PetscErrorCode create(SNES snes, const char *name, const char *context)
 {
   PetscFunctionBegin;
   PetscCall(start_python());
   PetscCall(import_package());
   PetscCall(SNESSetType(snes, "python"));
-  PetscCall(SNESPythonSetType(snes, "snes_aa_theta.AAThetaSNES"));
-  PetscCall(PetscObjectChangeTypeName((PetscObject)snes, "aa_theta"));
+  PetscCall(SNESPythonSetType(snes, context));
+  PetscCall(PetscObjectChangeTypeName((PetscObject)snes, name));
   PetscFunctionReturn((PetscErrorCode)0);
+}
+
+static PetscErrorCode create_aa_theta(SNES snes)
+{
+  return create(snes, "aa_theta", "snes_aa_theta.AAThetaSNES");
+}
+
+static PetscErrorCode create_newtonaa(SNES snes)
+{
+  return create(snes, "newtonaa", "snes_aa_theta.NewtonAASNES");
 }
 
 PETSC_EXTERN PetscErrorCode PetscDLLibraryRegister_snes_aa_theta(void)
 {
   PetscErrorCode error = check_petsc();
 
-  return error ? error : SNESRegister("aa_theta", create);
+  if (!error) error = SNESRegister("aa_theta", create_aa_theta);
+  return error ? error : SNESRegister("newtonaa", create_newtonaa);
 }

@@ -1,8 +1,9 @@
-"""What is recorded about a step."""
+"""What is recorded about a step, and about an evaluation."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -44,3 +45,16 @@ class Step:
     kappa: float | None
     error_estimate: float | None
     events: tuple[str, ...]
+
+
+class Facts(NamedTuple):
+    """What a map says about an evaluation, beside w."""
+
+    failure: int = 0  # the host's reason
+    change: str | None = None  # an event's name, if g is not the map that it was
+    exact: bool = True  # false if it used an old matrix
+    keepable: bool = False  # its matrix can serve again
+    cut_short: bool = False  # a line search has shortened its step
+    linear_iterations: int = 0
+    cost: float = 0.0  # of a new matrix, in steps with an old one, if that is known
+    declined: bool = False  # the old matrix does not apply, and there is no w

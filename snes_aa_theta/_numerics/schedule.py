@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import math
+from collections import deque
 
-from .record import Step
+from .record import Facts, Step
 from .settings import Settings
 
 # A residual this many times its least with a matrix shows that x has left that matrix behind.
@@ -16,6 +17,10 @@ RETRY = 0.25
 # Reuse pauses after this many new matrices without a new least residual, and resumes at this
 # fraction of the least.
 PATIENCE, RESUME = 3, 0.01
+# An automatic hand-over comes once the way still to go, at the rate of this many steps, is this
+# fraction of the first step.
+RATE_STEPS, CLOSE = 5, 0.1
+USUAL_COST = 10.0  # of a matrix, until it has been priced
 
 
 class Plan:
@@ -27,11 +32,32 @@ class Plan:
     whole_steps = False  # a Newton preconditioner should do without its line search
     event = "refresh"  # what to call the next new matrix
 
-    def new_matrix(self) -> None:
-        """Take note of an evaluation with a new matrix."""
+    def __init__(self, settings: Settings) -> None:
+        self._settings = settings
+        # Of a new matrix, in steps with an old one.
+        self.cost = USUAL_COST if isinstance(settings.refresh_cost, str) else settings.refresh_cost
 
-    def note(self, step: Step, has_matrix: bool) -> None:
-        """Take note of a step, and of whether its matrix is fit to keep."""
+    @property
+    def linear_tolerance(self) -> float:
+        """Return a relative tolerance that is enough for a solve with an old matrix."""
+        return 0.0
+
+    def iteration(self, steps: int) -> int:
+        """Return the SNES's iteration number after this many steps."""
+        return steps
+
+    def iteration_is_over(self) -> bool:
+        return True
+
+    def watched(self, norm: float) -> None:
+        """Take note of the residual that the tolerances see."""
+
+    def evaluated(self, facts: Facts) -> None:
+        if facts.cost and isinstance(self._settings.refresh_cost, str):
+            self.cost = facts.cost
+
+    def note(self, step: Step, facts: Facts) -> None:
+        """Take note of a step, and of the evaluation that it came from."""
 
     def renew(self) -> None:
         """A guard asks for a new matrix."""
@@ -46,31 +72,49 @@ class Schedule(Plan):
     """Decides from the steps' records, never the clock, so all ranks and runs decide alike."""
 
     def __init__(self, settings: Settings) -> None:
-        self._settings = settings
+        super().__init__(settings)
         self.reusing = settings.reuse
         self._handover_below: float | None = None
         self._handed_over_at = math.inf
+        self._recent: deque[float] = deque(maxlen=RATE_STEPS + 1)  # values of ‖w‖
         self._cycle: list[Step] = []  # the steps taken with the present matrix
         self._least_fresh, self._fruitless = math.inf, 0
+
+    def evaluated(self, facts: Facts) -> None:
+        super().evaluated(facts)
+        if facts.exact:
+            self.new_matrix()
 
     def new_matrix(self) -> None:
         self._cycle, self.event = [], "refresh"
 
-    def note(self, step: Step, has_matrix: bool) -> None:
-        self.keep = not self.wants_new_matrix(step, has_matrix)
+    def note(self, step: Step, facts: Facts) -> None:
+        self.keep = not self.wants_new_matrix(step, facts.keepable)
 
     def wants_new_matrix(self, step: Step, has_matrix: bool) -> bool:
         """Take note of a step, and decide on the matrix for the next."""
         self._cycle.append(step)
+        self._recent.append(step.residual_norm)
         if self._handover_below is None:
-            self._handover_below = self._settings.handover * step.residual_norm
+            fraction = self._settings.handover
+            self._handover_below = (
+                CLOSE if isinstance(fraction, str) else fraction
+            ) * step.residual_norm
         if len(self._cycle) == 1 and not self.newton:
             self._judge_reuse(step.residual_norm)
-        if not self.newton and step.residual_norm < self._handover_below:
-            self.newton, self._handed_over_at = True, step.residual_norm
+        if not self.newton and (distance := self._distance()) < self._handover_below:
+            self.newton, self._handed_over_at = True, distance
             self.event = "handover"
             return True
         return not (has_matrix and self._settings.reuse) or self._is_stale()
+
+    def _distance(self) -> float:
+        """Return ‖w‖, or for ``auto`` the sum of the steps to come at the recent rate."""
+        recent = self._recent
+        if self._settings.handover != "auto":
+            return recent[-1]
+        rate = (recent[-1] / recent[0]) ** (1 / (len(recent) - 1)) if recent[0] > recent[-1] else 1
+        return recent[-1] / (1 - rate) if rate < 1 else math.inf
 
     def _judge_reuse(self, fresh_norm: float) -> None:
         """Where the matrix changes too fast to keep, fresh ones with a history do better."""
@@ -96,7 +140,7 @@ class Schedule(Plan):
         )
         if not (first and earlier and latest):
             return True
-        average = math.log(first / latest) / (len(cycle) + self._settings.refresh_cost)
+        average = math.log(first / latest) / (len(cycle) + self.cost)
         return math.log(earlier / latest) / 2 <= max(average, 0.01)
 
     def go_back(self) -> None:

@@ -40,7 +40,7 @@ class Settings:
     adaptive_depth: float = 0.0
     keep_history: bool = False
     reuse: bool = False
-    refresh_cost: float | str = 10.0
+    refresh_cost: float | str = "auto"
     handover: float | str = 0.0
     max_memory: float | None = None
 
@@ -61,3 +61,5 @@ UNGUARDED = {
     "forward": "never",
     "m": FIRST_DEPTH,
 }
+# Those of newtonaa.
+NEWTON_DEFAULTS = {"m": FIRST_DEPTH, "reuse": True, "objective": True, "keep_history": True}

@@ -64,16 +64,6 @@ def open_viewer(snes: PETSc.SNES, description: str) -> PETSc.Viewer:
     return wrapped
 
 
-def was_cut_short(snes: PETSc.SNES) -> bool:
-    """Tell whether the line search of a ``newtonls`` solver has just shortened its step."""
-    if snes.getType() != "newtonls" or not snes.getIterationNumber():
-        return False
-    search = ctypes.c_void_p(get("SNESGetLineSearch", ctypes.c_void_p, snes))
-    length = get("SNESLineSearchGetLambda", Real, search)
-    # Searches that fit a model land near the full length, not on it.
-    return bool(length < 0.9 * get("SNESLineSearchGetDamping", Real, search))
-
-
 @contextmanager
 def unlocked_after_error(vector: PETSc.Vec) -> Iterator[None]:
     """Release the read locks that PETSc leaves on a vector when a callback raises."""

@@ -8,7 +8,7 @@ from petsc4py import PETSc
 
 from .function import Function
 from .host import Reason
-from .members import has_default_test, member, skips_test
+from .members import member
 from .position import Position
 from .probes import Probes
 
@@ -30,13 +30,14 @@ class ConvergenceTest:
         self._space, self._position, self._probes = function.space, position, probes
         self._x_norm, self._y_norm = member(snes, "xnorm"), member(snes, "ynorm")
         self._always = snes.getNormSchedule() == PETSc.SNES.NormSchedule.ALWAYS
-        self.is_custom = not (has_default_test(snes) or skips_test(snes))
+        self.is_custom = probes.has_custom_test
         # Filling the update vector takes a pass over memory, so do it only for a reader.
         self._shows_update = self.is_custom or any(
             member(snes, name).value for name in ("monitor", "update")
         )
         self.excuses_growth = False  # a guard answers for the divergence tolerance
         self._first = math.nan
+        self._bounded = function.bounds is not None  # vinewtonrsls judges by the residual alone
 
     def __call__(self, iteration: int, norm: float, before: float, trust: bool | None) -> int:
         """Return the reason to stop at this iterate, or 0.
@@ -59,6 +60,7 @@ class ConvergenceTest:
             return 0
 
         stol = snes.getTolerances()[2]
+        trust = False if self._bounded else trust
         doubted = step_norm < stol * x_norm and not trust
         if doubted and trust is None and not stuck:
             to_come = step_norm / (1 - norm / before)  # all the steps still to come
@@ -71,9 +73,18 @@ class ConvergenceTest:
         finally:
             if doubted:
                 snes.setTolerances(stol=stol)
-        if reason == Reason.DIVERGED_DTOL and self.excuses_growth and not self.is_custom:
+        if (
+            reason == Reason.DIVERGED_DTOL
+            and (self.excuses_growth or self._bounded)
+            and not self.is_custom
+        ):
             reason = 0
-        if not reason and iteration and self.has_stalled_at_rounding_level(norm, before):
+        if (
+            not reason
+            and iteration
+            and not trust
+            and self.has_stalled_at_rounding_level(norm, before)
+        ):
             return int(Reason.CONVERGED_SNORM_RELATIVE)
         return reason
 

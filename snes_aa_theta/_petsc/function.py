@@ -2,13 +2,18 @@
 
 from __future__ import annotations
 
+import ctypes
 import math
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 import numpy as np
 from petsc4py import PETSc
 
-from .._numerics.space import Space
+from .._numerics.space import Array, Space
 from . import capi
+from .bounds import Bounds
+from .host import is_firedrake
 from .members import member
 from .vectors import entries
 
@@ -16,10 +21,12 @@ from .vectors import entries
 class Function:
     """F(x) − b in the SNES's function vector, evaluated at most once for each x."""
 
-    def __init__(self, snes: PETSc.SNES, x: PETSc.Vec, space: Space) -> None:
+    def __init__(self, snes: PETSc.SNES, x: PETSc.Vec, space: Space, bounds: Bounds | None) -> None:
         self.snes = snes
         self.x = x
         self.space = space
+        self.bounds = bounds
+        self.is_fragile = is_firedrake(snes)  # any evaluation of F overwrites the vector
         self.vector: PETSc.Vec = snes.getFunction()[0]
         given = member(snes, "function_given")  # by an outer solver, if we precondition one
         self.moved()
@@ -29,6 +36,7 @@ class Function:
         """Forget all that is known about x."""
         self.is_current = False  # also false once the vector has been used for something else
         self._norm: float | None = None
+        self._active: Array | None = None
         self._objective: float | None = None
 
     def evaluate(self) -> PETSc.Vec:
@@ -39,9 +47,33 @@ class Function:
 
     def norm(self) -> float:
         if self._norm is None:
+            self.active()
             with entries(self.evaluate(), readonly=True) as f, np.errstate(all="ignore"):
-                self._norm = self.space.norm(f)
+                self._norm = self.space.norm(self._free(f))
         return self._norm
+
+    def active(self) -> Array | None:
+        """Tell which entries their bounds hold, if there are bounds."""
+        if self.bounds is not None and self._active is None:
+            with entries(self.evaluate(), True) as f, entries(self.x, readonly=True) as x:
+                self._active = self.bounds.active(x, f)
+        return self._active
+
+    def _free(self, values: Array) -> Array:
+        return values if self.bounds is None else np.where(self._active, 0, values)
+
+    @contextmanager
+    def displaced(self, step: PETSc.Vec) -> Iterator[None]:
+        """Stand at x − step for a while, in the SNES's own vector, which callbacks may read."""
+        x = self.x.copy()
+        try:
+            self.x.axpy(-1, step)
+            self.moved()
+            yield
+        finally:
+            x.copy(self.x)
+            x.destroy()
+            self.moved()
 
     def objective(self) -> float:
         if self._objective is None:
@@ -50,14 +82,22 @@ class Function:
 
     def nearby(self, point: PETSc.Vec, expected: float = 1.0) -> float:
         """Return ‖F(point) − expected·F(x)‖, and leave F(x) in the vector."""
-        # A copy, because in Firedrake any evaluation of F overwrites the function vector.
         value = self.evaluate().copy()
+        if self.active() is not None and self.bounds is not None:
+            with entries(point) as values:
+                self.bounds.project(values)
         try:
             self.snes.computeFunction(point, self.vector)
             with entries(self.vector) as f, entries(value, readonly=True) as exact:
                 with np.errstate(all="ignore"):
-                    distance = self.space.norm(f - expected * exact)
+                    distance = self.space.norm(self._free(f - expected * exact))
                 f[:] = exact
         finally:
             value.destroy()
         return distance if math.isfinite(distance) else math.nan
+
+
+def has_objective(snes: PETSc.SNES) -> bool:
+    objective = ctypes.c_void_p()
+    capi.call("SNESGetObjective", snes, ctypes.byref(objective), None)
+    return bool(objective)

@@ -27,6 +27,7 @@ class Host:
         self._unlogged = 0  # linear iterations
         self._linear_iterations = member(snes, "linear_its")
         self._update = member(snes, "update")
+        member(snes, "failures").value = member(snes, "linear_failures").value = 0
 
     def reason(self) -> int:
         """Return the reason that a callback has set, or 0."""
@@ -39,6 +40,8 @@ class Host:
     def show(self, iteration: int, norm: float, reason: int) -> int:
         """Log an iterate and call the monitors. Return the reason, which they may have set."""
         snes = self.snes
+        snes.setIterationNumber(iteration)
+        snes.setFunctionNorm(norm)
         snes.logConvergenceHistory(norm, self._unlogged)
         self._unlogged = 0
         snes.setConvergedReason(reason)

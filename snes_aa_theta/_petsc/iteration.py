@@ -11,13 +11,16 @@ from petsc4py import PETSc
 
 from .._numerics.accelerator import Accelerator
 from .._numerics.course import Course
-from .._numerics.guards import Circumstances, guards_for
+from .._numerics.guards import Circumstances, guards_for, newton_guards
 from .._numerics.guards.base import Advice, Ending, Guard, Place, Remedy, Seen
+from .._numerics.guards.old_matrix import OldMatrix
 from .._numerics.guards.recovery import RUNAWAY
+from .._numerics.renewal import Renewal
 from .._numerics.schedule import Plan
 from .._numerics.space import Array
 from . import capi
 from .convergence import ConvergenceTest
+from .function import has_objective
 from .host import Host, Reason
 from .maps import Evaluation, Map
 from .members import skips_test
@@ -33,7 +36,7 @@ _REASONS = {
     Ending.STUCK: Reason.DIVERGED_LOCAL_MIN,
     Ending.SPURIOUS: Reason.DIVERGED_INNER,
 }
-_MOMENTS = ("failed", "arrived", "converged", "ready", "advise", "stepped")
+_MOMENTS = ("failed", "arrived", "converged", "diverged", "ready", "advise", "stepped")
 _OVER = Remedy()  # from a stage of the loop that has set the reason
 _NO_ADVICE = Advice()
 
@@ -60,7 +63,13 @@ class Iteration:
         self.probes = Probes(g.function, self.steps)
         self.test = ConvergenceTest(g.function, self.position, self.probes)
         solve = self._circumstances()
-        guards = guards_for(accelerator.settings, solve, self.probes)
+        if isinstance(plan, Renewal) and g.search:
+            self.test.excuses_growth = self.position.saves_start = False
+            objective = accelerator.settings.objective and has_objective(host.snes)
+            trial = OldMatrix(self.probes, plan.pays, objective, g.search.damping)
+            guards = newton_guards(solve, self.probes, trial)
+        else:
+            guards = guards_for(accelerator.settings, solve, self.probes)
         self._guards = {
             name: [getattr(g, name) for g in guards if getattr(type(g), name) != vars(Guard)[name]]
             for name in _MOMENTS
@@ -72,7 +81,10 @@ class Iteration:
         self._linked = False  # whether w at x follows from the last step
         self._cosine: float | None = None
         self._has_w = self._tested = False
-        self._failure = 0
+        self._failure = self._verdict = 0
+        self._trust: bool | None = None
+        self._shown = -1  # the last iteration that the monitors have seen
+        self._checks = g.search if g.search and g.search.checks() else None
 
     def _circumstances(self) -> Circumstances:
         snes, settings, g = self.host.snes, self.accelerator.settings, self.g
@@ -91,7 +103,7 @@ class Iteration:
     def run(self) -> int:
         """Iterate to the end, and return the reason."""
         while not self.reason:
-            remedy = self._watch() or self._test() or self._find_w() or self._step()
+            remedy = self._watch() or self._test() or self._show() or self._find_w() or self._step()
             if remedy is not None:
                 self._apply(remedy)
         self.reporter.catch_up(self.steps)
@@ -113,19 +125,33 @@ class Iteration:
         return None if self._tested else self._ask("arrived")
 
     def _test(self) -> Remedy | None:
-        """Judge the iterate, show it to the monitors, and call the update callback."""
+        """Judge the iterate."""
         if self._tested:
             return None
-        iteration, function = len(self.steps), self.function
-        verdict = self.test(iteration, self._norm, self._before, None)
-        if verdict > 0 and (remedy := self._ask("converged")):
+        self.plan.watched(self._norm)
+        iteration = self.plan.iteration(len(self.steps))
+        self._verdict = self.test(iteration, self._norm, self._before, self._trust)
+        if self._verdict > 0 and (remedy := self._ask("converged")):
+            self._verdict = 0
             if remedy != Remedy():
                 return remedy
-            verdict = 0
         self._tested = True
         self.position.best.offer(self._norm)
         self.reporter.catch_up(self.steps)
-        reason = self.host.reason() or verdict or self.test.limit(iteration)
+        return None
+
+    def _show(self) -> Remedy | None:
+        """At the end of an iteration, call the monitors and the update callback."""
+        function, iteration = self.function, self.plan.iteration(len(self.steps))
+        is_over = iteration > self._shown and self.plan.iteration_is_over()
+        reason = self._verdict or (self.test.limit(iteration) if is_over else 0)
+        if own := self.host.reason():
+            reason = own
+        elif reason < 0 and (remedy := self._ask("diverged")):
+            return remedy
+        if not (reason or is_over):
+            return None
+        self._shown = iteration
         self.reason = self.host.show(iteration, self._norm, reason)
         if not self.reason:
             moved, rewritten = self.host.update(iteration, function.x, function.vector)
@@ -140,14 +166,15 @@ class Iteration:
         if self._has_w:
             return None
         with _MAP:
-            self._last = residual, facts = self.g.evaluate(self.plan)
+            self._last = residual, facts, _ = self.g.evaluate(self.plan)
+        if facts.declined:
+            return Remedy(renew=True)
         self.probes.residual = residual
         self.host.count_linear(facts.linear_iterations)
         if self._tested and (reason := self.host.reason()):
             self.reason = reason
             return _OVER
-        if facts.exact:
-            self.plan.new_matrix()
+        self.plan.evaluated(facts)
         if facts.change is not None:
             self._forget(facts.change)
         with entries(residual, readonly=not facts.failure) as values, np.errstate(all="ignore"):
@@ -177,10 +204,13 @@ class Iteration:
         for guard in self._guards["advise"]:
             if wish := guard(seen):
                 advice = Advice(advice.plain or wish.plain, advice.check or wish.check)
+        found, newton = self._last, self.plan.newton
+        beta = found.landing.length if found.landing else 1.0 if newton else None
         with _STEP:
-            beta = 1.0 if self.plan.newton else None
-            self._cosine = self.position.step(self._last.residual, beta, advice)
-        self.plan.note(self.steps[-1], self._last.facts.keepable)
+            self._cosine = self.position.step(found, beta, advice, self._checks if newton else None)
+        self.plan.note(self.steps[-1], found.facts)
+        # Newton's step measures the error. One with an old matrix is taken to say nothing of it.
+        self._trust = found.facts.exact if isinstance(self.plan, Renewal) else None
         self._before, self._course_before = self._norm, self._course
         self._linked, self._has_w, self._tested = True, False, False
         while remedy := self._ask("stepped"):
@@ -198,6 +228,8 @@ class Iteration:
             self.position.go(remedy.go, remedy.stretch)
             self._has_w, self._cosine = False, None
             self._linked &= remedy.go in (Place.PLAIN, Place.HALFWAY)
+            self._tested |= self._trust is not None  # newtonaa returns only to tested points
+            self._verdict = 0
             if remedy.go is Place.START:
                 self._course = self._course_before = Course()
         if remedy.restart:
@@ -207,6 +239,7 @@ class Iteration:
         accelerator.caution = min(1.0, accelerator.caution * remedy.damping)
         if remedy.renew or remedy.robust:
             self.plan.renew() if remedy.renew else self.plan.go_back()
+            self._shown = min(self._shown, self.plan.iteration(len(self.steps)))
             self._has_w = False
         if remedy.end:
             self._end(int(_REASONS.get(remedy.end, self._failure)))
@@ -255,9 +288,7 @@ class Iteration:
         if self.host.reason() or self._failure == getattr(Reason, "DIVERGED_USER", None):
             self._failure = self.host.reason() or self._failure
             return Remedy(end=Ending.FAILURE)
-        self._last = self._last.but(
-            failure=self._failure if self._failure == Reason.DIVERGED_INNER else 0
-        )
+        self._last = self._last.but(failure=self._last.facts.failure and self._failure)
         return self._ask("failed") or Remedy(end=Ending.FAILURE)
 
     def _end(self, reason: int) -> None:
@@ -265,5 +296,5 @@ class Iteration:
         self.reason, snes = reason, self.host.snes
         if reason < 0:
             self.position.end_at_best()
-        snes.setIterationNumber(len(self.steps))
+        snes.setIterationNumber(self.plan.iteration(len(self.steps)))
         snes.setFunctionNorm(self.position.best.norm if reason < 0 else self.function.norm())

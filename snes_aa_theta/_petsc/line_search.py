@@ -6,44 +6,144 @@ import ctypes
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+import numpy as np
 from petsc4py import PETSc
 
-from .capi import Real, call, get
+from .._numerics.space import Array
+from .capi import Real, call, get, library
+from .function import Function
+from .vectors import borrowed, entries
 
 _POINTER = ctypes.c_void_p
+_Project = ctypes.CFUNCTYPE(ctypes.c_int, _POINTER, _POINTER)
+_Norm = ctypes.CFUNCTYPE(ctypes.c_int, _POINTER, _POINTER, _POINTER, ctypes.POINTER(Real))
+_Slope = ctypes.CFUNCTYPE(ctypes.c_int, *[_POINTER] * 5)
 
 
 class LineSearch:
+    """The search that a SNES has now."""
+
     def __init__(self, snes: PETSc.SNES) -> None:
         self._snes = snes
         self._search = _POINTER(get("SNESGetLineSearch", _POINTER, snes))
 
     @property
+    def kind(self) -> str | None:
+        name = get("PetscObjectGetType", ctypes.c_char_p, self._search)
+        return name.decode() if name else None
+
+    def set_kind(self, kind: str) -> None:
+        call("SNESLineSearchSetType", self._search, kind)
+
+    @property
     def damping(self) -> float:
         return float(get("SNESLineSearchGetDamping", Real, self._search))
 
-    def _checks(self) -> dict[str, tuple[ctypes.c_void_p, ctypes.c_void_p]]:
+    @property
+    def length(self) -> float:
+        """Return the multiple of the step that the last search took."""
+        return float(get("SNESLineSearchGetLambda", Real, self._search))
+
+    def was_cut_short(self) -> bool:
+        # Searches that fit a model land near the full length, not on it.
+        return self.length < 0.9 * self.damping
+
+    def apply(self, x: PETSc.Vec, f: PETSc.Vec, norm: float, step: PETSc.Vec) -> int:
+        """Move x against the step, and put F in ``f``. Return 0, or how the search failed."""
+        call("SNESLineSearchApply", self._search, x, f, ctypes.byref(Real(norm)), step)
+        return int(get("SNESLineSearchGetReason", ctypes.c_int, self._search))
+
+    def checks(self) -> dict[str, tuple[ctypes.c_void_p, ctypes.c_void_p]]:
         """Return the user's checks before and after a search, with their contexts."""
         checks = {name: (_POINTER(), _POINTER()) for name in ("PreCheck", "PostCheck")}
         for name, pair in checks.items():
             call(f"SNESLineSearchGet{name}", self._search, *map(ctypes.byref, pair))
-        return checks
+        return {name: pair for name, pair in checks.items() if pair[0]}
+
+    def check(self, previous: Array, x: PETSc.Vec) -> None:
+        """Let those checks correct a step that has led to x without a search."""
+        start, step = x.duplicate(), x.duplicate()
+        try:
+            with entries(start) as values:
+                values[:] = previous
+            step.waxpy(-1, x, start)
+            call("SNESLineSearchSetLambda", self._search, Real(1))
+            get("SNESLineSearchPreCheck", ctypes.c_int, self._search, start, step)
+            x.waxpy(-1, step, start)
+            new_step = ctypes.c_int()
+            arguments = self._search, start, step, x, ctypes.byref(new_step)
+            if not get("SNESLineSearchPostCheck", ctypes.c_int, *arguments) and new_step:
+                x.waxpy(-1, step, start)
+        finally:
+            start.destroy()
+            step.destroy()
 
     @contextmanager
-    def switched_off(self) -> Iterator[None]:
-        """Put in its place a search that takes the whole step, with the same checks."""
-        whole, comm = _POINTER(), _POINTER(get("PetscObjectGetComm", _POINTER, self._snes))
-        call("SNESLineSearchCreate", comm, ctypes.byref(whole))
-        call("SNESLineSearchSetSNES", whole, self._snes)
-        call("SNESLineSearchSetDamping", whole, Real(self.damping))
-        call("PetscObjectCopyFortranFunctionPointers", self._search, whole)
-        for name, pair in self._checks().items():
-            call(f"SNESLineSearchSet{name}", whole, *pair)
+    def replaced(self, kind: str | None, like: LineSearch | None = None) -> Iterator[LineSearch]:
+        """Put another search in its place, with the same checks. None takes the whole step."""
+        like = like or self
+        other, comm = _POINTER(), _POINTER(get("PetscObjectGetComm", _POINTER, self._snes))
+        call("SNESLineSearchCreate", comm, ctypes.byref(other))
+        call("SNESLineSearchSetSNES", other, self._snes)
+        if kind:
+            call("SNESLineSearchSetType", other, kind)
+        call("SNESLineSearchSetDamping", other, Real(like.damping))
+        call("PetscObjectCopyFortranFunctionPointers", like._search, other)
+        for name, pair in like.checks().items():
+            call(f"SNESLineSearchSet{name}", other, *pair)
         call("PetscObjectReference", self._search)
-        call("SNESSetLineSearch", self._snes, whole)
+        call("SNESSetLineSearch", self._snes, other)
         try:
-            yield
+            yield LineSearch(self._snes)
         finally:
             call("SNESSetLineSearch", self._snes, self._search)
             call("PetscObjectDereference", self._search)
-            call("SNESLineSearchDestroy", ctypes.byref(whole))
+            call("SNESLineSearchDestroy", ctypes.byref(other))
+
+    @contextmanager
+    def within_bounds(self, function: Function) -> Iterator[None]:
+        """Project each trial point, and leave the entries that bounds hold out of F."""
+        bounds, space = function.bounds, function.space
+        if bounds is None:
+            yield
+            return
+
+        def free_part(f: int, x: int) -> Array:
+            with borrowed(f, readonly=True) as values, borrowed(x, readonly=True) as point:
+                return np.where(bounds.active(point, values), 0, values)
+
+        @_Project
+        def project(snes: int, x: int) -> int:
+            with borrowed(x) as point:
+                bounds.project(point)
+            return 0
+
+        @_Norm
+        def norm(snes: int, f: int, x: int, result: ctypes._Pointer[Real]) -> int:
+            result[0] = space.norm(free_part(f, x))
+            return 0
+
+        @_Slope
+        def slope(snes: int, f: int, x: int, y: int, result: int) -> int:
+            with borrowed(y, readonly=True) as step:
+                total = space.sum(np.array([np.vdot(step, free_part(f, x))]))
+            ctypes.memmove(result, total.ctypes.data, total.nbytes)
+            return 0
+
+        if self.kind == "bt":  # a projected step need not fall as fast as its slope promises
+            alpha = Real(get("SNESLineSearchBTGetAlpha", Real, self._search))
+            call("SNESLineSearchBTSetAlpha", self._search, Real(0))
+        # Older PETSc takes only the first two.
+        library.SNESLineSearchSetVIFunctions(self._search, project, norm, slope)
+        try:
+            yield
+        finally:
+            call("SNESLineSearchSetVIFunctions", self._search, None, None, None)
+            if self.kind == "bt":
+                call("SNESLineSearchBTSetAlpha", self._search, alpha)
+
+
+def was_cut_short(snes: PETSc.SNES) -> bool:
+    """Tell whether the line search of a ``newtonls`` solver has just shortened its step."""
+    searched = snes.getType() == "newtonls" and snes.getIterationNumber()
+    return bool(searched) and LineSearch(snes).was_cut_short()

@@ -2,19 +2,29 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import nullcontext
 from typing import Any, NamedTuple
 
 from petsc4py import PETSc
 
-from .._numerics.guards.base import Facts
+from .._numerics.record import Facts
 from .._numerics.schedule import Plan
-from . import capi
 from .function import Function
 from .host import Host
-from .line_search import LineSearch
+from .line_search import LineSearch, was_cut_short
 from .npc_solve import NonlinearPreconditioner
+
+
+class Landing(NamedTuple):
+    """Where a line search has ended, and F there."""
+
+    point: PETSc.Vec
+    value: PETSc.Vec
+    length: float  # as a multiple of the step
+
+    def destroy(self) -> None:
+        self.point.destroy()
+        self.value.destroy()
 
 
 class Evaluation(NamedTuple):
@@ -22,6 +32,7 @@ class Evaluation(NamedTuple):
 
     residual: PETSc.Vec  # x − g(x), which is −w
     facts: Facts = Facts()
+    landing: Landing | None = None  # stands in for x + w
 
     def but(self, **facts: Any) -> Evaluation:
         return self._replace(facts=self.facts._replace(**facts))
@@ -33,6 +44,7 @@ class Map:
     is_own = False  # w is something other than −F
     solves_f = True  # its fixed points should be roots of F
     runs_newton = False  # it is a Newton solver for F, or one with some other matrix
+    search: LineSearch | None = None  # whose checks apply to Newton's steps
 
     def __init__(self, function: Function) -> None:
         self.function = function
@@ -61,13 +73,15 @@ class Preconditioner(Map):
         function, point = self.function, self.npc.point
         if self.solves_f:
             function.norm()  # the preconditioner starts from this F, and may overwrite it
-        with _line_search(self.npc.snes, wanted=not plan.whole_steps):
+        npc = self.npc.snes
+        whole = plan.whole_steps and npc.getType() == "newtonls"
+        with LineSearch(npc).replaced(None) if whole else nullcontext():
             failure, linear = self.npc.solve(function.snes.getRhs() or None)
         if failure:
             return Evaluation(point, Facts(failure, linear_iterations=linear))
         # Where a line search acts, a short w means a hard place and not a near solution, and
         # minimising it would lead there.
-        cut_short = not plan.whole_steps and capi.was_cut_short(self.npc.snes)
+        cut_short = not whole and was_cut_short(npc)
         point.aypx(-1, function.x)
         cut_short = cut_short or self.npc.was_held_back(point)
         changed = self._respect_line_search and (cut_short or self._was_cut_short)
@@ -77,13 +91,3 @@ class Preconditioner(Map):
 
     def close(self) -> None:
         self.npc.close()
-
-
-@contextmanager
-def _line_search(snes: PETSc.SNES, wanted: bool) -> Iterator[None]:
-    """Unless it is wanted, let a newtonls solver take whole steps for a while."""
-    if wanted or snes.getType() != "newtonls":
-        yield
-        return
-    with LineSearch(snes).switched_off():
-        yield

@@ -10,6 +10,8 @@ from .._numerics.best import BestIterate
 from .._numerics.guards.base import Advice, Place
 from .._numerics.space import Array, local_norm
 from .function import Function
+from .line_search import LineSearch
+from .maps import Evaluation, Landing
 from .vectors import entries
 
 
@@ -21,18 +23,52 @@ class Position:
         self._accelerator, self._history = accelerator, accelerator.history
         self.best = BestIterate(accelerator.history)
         self._saved: dict[Place, Array] = {}
+        self.saves_start = True
+        if function.bounds is not None:
+            self._arrive()
 
-    def step(self, residual: PETSc.Vec, beta: float | None, advice: Advice) -> float | None:
-        """Take a step. Return what `Accelerator.step` does."""
-        if len(self._accelerator.steps) == 1:  # a solve of one step never needs the copy
+    def step(
+        self, found: Evaluation, beta: float | None, advice: Advice, search: LineSearch | None
+    ) -> float | None:
+        """Take a step, subject to the checks of ``search``. Return what `Accelerator.step` does."""
+        if self.saves_start and len(self._accelerator.steps) == 1:
             self._saved[Place.START] = self._history.previous.copy()
         self.best.before_step()
-        with entries(self._x) as x, entries(residual, True) as values, np.errstate(all="ignore"):
+        with (
+            entries(self._x) as x,
+            entries(found.residual, True) as values,
+            np.errstate(all="ignore"),
+        ):
             cosine = self._accelerator.step(
                 x, values, beta=beta, plain=advice.plain, check=advice.check
             )
-        self._function.moved()
+        if found.landing is not None:
+            self._land(found.landing)
+        else:
+            if search is not None:
+                search.check(self._history.previous, self._x)
+            self._arrive()
         return cosine
+
+    def _land(self, landing: Landing) -> None:
+        landing.point.copy(self._x)
+        landing.value.copy(self._function.vector)
+        landing.destroy()
+        self._function.moved()
+        self._function.is_current = True
+        with entries(self._x, readonly=True) as x:
+            self._defer_norms(x)
+
+    def _arrive(self) -> None:
+        self._function.moved()
+        if (bounds := self._function.bounds) is not None:
+            with entries(self._x) as x:
+                bounds.project(x)
+                if self._accelerator.steps:
+                    self._defer_norms(x)
+
+    def _defer_norms(self, x: Array) -> None:
+        self._history.space.defer(local_norm(x), local_norm(x - self._history.previous))
 
     def mark(self) -> None:
         with entries(self._x, readonly=True) as x:
@@ -52,8 +88,8 @@ class Position:
                 else:
                     x[:] = self._saved.get(place, previous)
                 self._accelerator.forget()
-                self._history.space.defer(local_norm(x), local_norm(x - previous))
-        self._function.moved()
+                self._defer_norms(x)
+        self._arrive()
 
     def end_at_best(self) -> None:
         with entries(self._x) as x:

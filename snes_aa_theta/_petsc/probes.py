@@ -9,14 +9,12 @@ from petsc4py import PETSc
 
 from .._numerics.record import Step
 from .function import Function
-from .members import has_default_test
+from .members import has_default_test, skips_test
 from .state import state_of
 from .vectors import entries
 
 # F is at rounding level if moving x by this many units of rounding changes it by as much.
 ROUNDING_UNITS = 8
-# A step is Newton's if its first-order change of F is within this fraction of −F.
-NEWTON_DEFECT = 0.05
 
 
 class Probes:
@@ -29,6 +27,7 @@ class Probes:
         self.residual: PETSc.Vec = function.vector  # x − g(x), as last evaluated
         self._first_step: tuple[float, float] | None = None  # the 2-norms of x and of the step
         self._probe_below = math.inf
+        self.has_custom_test = not (has_default_test(function.snes) or skips_test(function.snes))
 
     @property
     def eps(self) -> float:
@@ -37,6 +36,10 @@ class Probes:
     def relative_step(self) -> float:
         x_norm, step_norm = self._space.deferred
         return step_norm / x_norm if x_norm else math.inf
+
+    def relative_residual(self) -> float:
+        x_norm = self._function.x.norm()
+        return float(self.residual.norm() / x_norm) if x_norm else math.inf
 
     def is_lost(self) -> bool:
         if not self._steps:
@@ -82,7 +85,7 @@ class Probes:
         snes = self._function.snes
         return bool(snes.getTolerances()[2]) and has_default_test(snes) and self.at_rounding_level()
 
-    def is_newton_step(self) -> bool:
+    def is_newton_step(self, defect: float) -> bool:
         function, length = self._function, self.residual.norm()
         if not length:
             return True
@@ -90,8 +93,6 @@ class Probes:
         nearby = function.x.copy()
         try:
             nearby.axpy(-fraction, self.residual)
-            return (
-                function.nearby(nearby, 1 - fraction) <= NEWTON_DEFECT * fraction * function.norm()
-            )
+            return function.nearby(nearby, 1 - fraction) <= defect * fraction * function.norm()
         finally:
             nearby.destroy()

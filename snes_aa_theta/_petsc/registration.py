@@ -1,25 +1,32 @@
-"""Makes ``aa_theta`` a SNES type name. ``_loader/loader.c`` does the same for other programs."""
+"""Registers the SNES types. ``_loader/loader.c`` does the same for other programs."""
 
 import atexit
 import ctypes
+from typing import Any
 
 from petsc4py import PETSc
 
 from .capi import call, library
 
 TYPE_NAME = "aa_theta"
+CONTEXTS = {TYPE_NAME: "AAThetaSNES", "newtonaa": "NewtonAASNES"}
 
 alive: dict[int, None] = {}  # the handle of each SNES of our type, oldest first
 
 
-@ctypes.CFUNCTYPE(ctypes.c_int, ctypes.c_void_p)
-def _create(handle: int) -> int:
-    snes = ctypes.c_void_p(handle)
-    return int(
-        library.SNESSetType(snes, b"python")
-        or library.SNESPythonSetType(snes, b"snes_aa_theta.AAThetaSNES")
-        or library.PetscObjectChangeTypeName(snes, TYPE_NAME.encode())
-    )
+def _creator(name: str, context: str) -> Any:
+    @ctypes.CFUNCTYPE(ctypes.c_int, ctypes.c_void_p)
+    def create(handle: int) -> int:
+        snes = ctypes.c_void_p(handle)
+        return int(
+            library.SNESSetType(snes, b"python")
+            or library.SNESPythonSetType(snes, f"snes_aa_theta.{context}".encode())
+            or library.PetscObjectChangeTypeName(snes, name.encode())
+        )
+
+    # PETSc keeps the address for good, even if this module is reloaded.
+    ctypes.pythonapi.Py_IncRef(ctypes.py_object(create))
+    return create
 
 
 def _leave_python() -> None:
@@ -30,8 +37,7 @@ def _leave_python() -> None:
 
 
 def register() -> None:
-    # PETSc keeps the address for good, even if this module is reloaded.
-    ctypes.pythonapi.Py_IncRef(ctypes.py_object(_create))
-    call("SNESRegister", TYPE_NAME, _create)
+    for name, context in CONTEXTS.items():
+        call("SNESRegister", name, _creator(name, context))
     if PETSc.Sys.getVersion() < (3, 25):
         atexit.register(_leave_python)

@@ -1,78 +1,88 @@
-"""The map g(x) = x − A⁻¹F(x), where A is an old matrix of the preconditioner's or of Newton's.
+"""``reuse`` and ``handover``: g(x) = x − A⁻¹F(x), with the preconditioner's matrix or Newton's.
 
 Any nonsingular A gives the right fixed point, and acceleration makes up for its age.
 """
 
 from __future__ import annotations
 
+import ctypes
+
 from petsc4py import PETSc
 
-from .._numerics.guards.base import Facts
 from .._numerics.schedule import Plan
 from .._numerics.settings import Settings
 from .._options import flag
 from . import capi
-from .host import Reason
 from .kept_matrix import KeptMatrix
+from .line_search import LineSearch, was_cut_short
 from .maps import Evaluation, Map, Preconditioner
+from .newton import LinearSolves
 
 
-class Linearised(Map):
+class Linearised(LinearSolves):
     """Wraps the robust map, to reuse its matrix, to hand over to Newton, or both."""
 
-    is_own = True
-
-    def __init__(self, robust: Map, settings: Settings) -> None:
-        super().__init__(robust.function)
+    def __init__(self, robust: Map, matrix: KeptMatrix, settings: Settings) -> None:
         self._robust, self.solves_f = robust, robust.solves_f
-        self._snes = robust.function.snes
-        self._solution = self.function.x.duplicate()
-        self._kept: KeptMatrix | None = None
-        self._was_robust_map = True
-
-        prefix = self._snes.getOptionsPrefix()
-        if settings.reuse and not settings.handover and self._owner() is None:
+        self._npc = robust.npc if isinstance(robust, Preconditioner) else None
+        self._snes = snes = robust.function.snes
+        if (
+            settings.reuse
+            and not settings.handover
+            and not (self._npc and self._npc.matrix_owner())
+        ):
+            prefix = snes.getOptionsPrefix()
             raise ValueError(
                 f"{flag('reuse', prefix)} needs a matrix to keep: a newtonls, ksponly or Firedrake "
                 f"AuxiliaryOperatorSNES preconditioner, or {flag('handover', prefix)}"
             )
-
-    def _owner(self) -> PETSc.SNES | None:
-        return self._robust.npc.matrix_owner() if isinstance(self._robust, Preconditioner) else None
+        super().__init__(robust.function, matrix)
+        self.search = LineSearch(snes)
+        self._owner: PETSc.SNES | None = None  # of the matrix that is kept
+        self._was_robust_map = True
+        # SNESComputeJacobian would clear the flag, so turn it into the lag that means the same.
+        reuses = capi.get("KSPGetReusePreconditioner", ctypes.c_int, snes.getKSP())
+        self._freezes = bool(reuses) and capi.get("SNESGetLagPreconditioner", capi.Int, snes) == 1
 
     def evaluate(self, plan: Plan) -> Evaluation:
-        if plan.keep and self._kept is not None:
-            own = not plan.newton and isinstance(self._robust, Preconditioner)
-            value = self._robust.npc.equation() if own else self.function.evaluate()
-            old = self._result(self._kept, self._kept.solve_again(value, self._solution))
-            if not old.facts.failure:
-                return old.but(exact=False)
+        if plan.keep and (owner := self._owner) is not None:
+            own = self._npc is not None and not plan.newton
+            value = self._npc.equation() if self._npc and own else self.function.evaluate()
+            searches = not own or owner.getType() == "newtonls"
+            damping = LineSearch(owner).damping if searches else 1.0
+            if old := self.with_old_matrix(owner, value, damping):
+                return old
         return self._newton(plan) if plan.newton else self._fresh(plan)
 
     def _fresh(self, plan: Plan) -> Evaluation:
         result = self._robust.evaluate(plan)
-        owner = self._owner() if plan.reusing and not result.facts.failure else None
-        self._kept = None
+        wanted = self._npc is not None and plan.reusing and not result.facts.failure
+        owner = self._npc.matrix_owner() if self._npc and wanted else None
+        self._owner = None
         # A step that a line search has cut short shows a matrix that is not worth keeping.
-        if owner is not None and owner.getIterationNumber() == 1 and not capi.was_cut_short(owner):
-            self._kept = KeptMatrix(owner)
+        if owner is not None and self.function.bounds is not None:
+            self._owner = owner if result.facts.keepable else None
+        elif owner is not None and owner.getIterationNumber() == 1 and not was_cut_short(owner):
+            self._owner = owner
+            self.matrix.adopt(owner)
+        result = result.but(keepable=self._owner is not None)
         # From one fresh evaluation to the next, the robust map is the same map.
-        if self._kept is not None or not self._was_robust_map:
-            result = result.but(change=plan.event, keepable=self._kept is not None)
-        self._was_robust_map = self._kept is None
+        if self._owner is not None or not self._was_robust_map:
+            result = result.but(change=plan.event)
+        self._was_robust_map = self._owner is None
         return result
 
     def _newton(self, plan: Plan) -> Evaluation:
-        value = self.function.evaluate()
-        self._kept, self._was_robust_map = KeptMatrix(self._snes), False
-        self._kept.assemble(self.function.x)
-        result = self._result(self._kept, self._kept.solve(value, self._solution))
+        snes = self._owner = self._snes
+        if self._was_robust_map or plan.event == "handover":
+            self.matrix.begin()
+        self._was_robust_map = False
+        if self._freezes:
+            capi.call("SNESSetLagPreconditioner", snes, capi.Int(-1))
+        try:
+            result = self.with_new_matrix(snes)
+        finally:
+            if self._freezes:
+                capi.call("SNESSetLagPreconditioner", snes, capi.Int(1))
+        self.step.scale(self.search.damping)
         return result.but(change=plan.event)
-
-    def _result(self, matrix: KeptMatrix, solved: bool) -> Evaluation:
-        linear = matrix.ksp.getIterationNumber()
-        failure = 0 if solved else int(Reason.DIVERGED_LINEAR_SOLVE)
-        return Evaluation(self._solution, Facts(failure, keepable=solved, linear_iterations=linear))
-
-    def close(self) -> None:
-        self._solution.destroy()

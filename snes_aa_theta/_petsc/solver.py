@@ -5,7 +5,9 @@ from __future__ import annotations
 import ctypes
 from contextlib import ExitStack
 from dataclasses import replace
+from typing import ClassVar
 
+import numpy as np
 from petsc4py import PETSc
 
 from .._kinds import DEFAULT, FALSE_WORDS, TRUE_WORDS
@@ -18,20 +20,20 @@ from .._options import (
     settings_from,
 )
 from . import capi, configuration, npc, registration
+from .bounded import BoundedPreconditioner, Projected
+from .bounds import bounds_of, has_bounds
 from .errors import reported
-from .function import Function
-from .host import host_of
+from .function import Function, has_objective
+from .host import Host, host_of
 from .iteration import Iteration
+from .kept_matrix import KeptMatrix
 from .maps import Map, Preconditioner
-from .members import member
 from .reporting import Reporter, view_lines
 from .reuse import Linearised
 from .state import given_matrix, state_of
 from .workspace import Workspace
 
-# PETSc's general defaults suit Newton. Its own fixed-point types replace them, and so do we:
-# the limits are those of `anderson`, and stol is that of `nrichardson`.
-_DEFAULTS = {"max_it": (50, 10000), "max_funcs": (10000, 30000), "stol": (1e-8, 1e-20)}
+_GENERAL_STOL = float(PETSc.RealType(1e-5 if PETSc.RealType is np.float32 else 1e-8))
 
 
 class AAThetaSNES:
@@ -39,6 +41,15 @@ class AAThetaSNES:
 
     PETSc calls the methods; a program has no need to.
     """
+
+    _steps_are_iterations = True
+    # PETSc's general defaults suit Newton. Its own fixed-point types replace them, and so do we:
+    # the limits are those of `anderson`, and stol is that of `nrichardson`.
+    _defaults: ClassVar[dict[str, tuple[float, float]]] = {
+        "max_it": (50, 10000),
+        "max_funcs": (10000, 30000),
+        "stol": (_GENERAL_STOL, 1e-20),
+    }
 
     def __init__(self) -> None:
         self._workspace = Workspace()
@@ -50,15 +61,15 @@ class AAThetaSNES:
         registration.alive[snes.handle] = None
         state = state_of(snes)
         state.steps = state.steps or []
-        self._replaced = configuration.adopt(snes, _DEFAULTS)
+        self._replaced = configuration.adopt(snes, self._defaults)
 
     def destroy(self, snes: PETSc.SNES) -> None:
         registration.alive.pop(snes.handle, None)
         for name in self._replaced:  # the SNES may live on as another type
-            general, ours = _DEFAULTS[name]
+            general, ours = self._defaults[name]
             if getattr(snes, name) == ours:
                 setattr(snes, name, general)
-        self._workspace.destroy()
+        self.reset(snes)
         self._close_viewer()
 
     def reset(self, snes: PETSc.SNES) -> None:
@@ -95,71 +106,90 @@ class AAThetaSNES:
             self._viewer.destroy()
         self._viewer = None
 
+    def _settings(self, snes: PETSc.SNES) -> Settings:
+        return settings_from(state_of(snes).given)
+
+    def _runs_newton(self, settings: Settings) -> bool:
+        return bool(settings.handover)
+
     @reported
     def setUp(self, snes: PETSc.SNES) -> None:
         capi.call("SNESSetAlwaysComputesFinalResidual", snes, ctypes.c_int(1))
-        npc.set_up(snes, bool(settings_from(state_of(snes).given).handover))
+        npc.set_up(snes, self._runs_newton(self._settings(snes)))
 
     @reported
     def view(self, snes: PETSc.SNES, viewer: PETSc.Viewer) -> None:
         if viewer.getType() != PETSc.Viewer.Type.ASCII:
             return
-        given = state_of(snes).given
-        settings = settings_from(given)
+        settings = self._settings(snes)
         shown = replace(
-            settings, residual="fixed_point" if _watches_w(snes, settings) else "function"
+            settings, residual="fixed_point" if self._watches_w(snes, settings) else "function"
         )
         if given_matrix(snes) is not None:
             shown = replace(shown, norm="the matrix given to set_inner_product")
-        for line in view_lines(shown, given):
+        for line in self._view_lines(snes, shown):
             viewer.printfASCII(f"  {line}\n")
-        configuration.set_uses_ksp(snes, bool(settings.handover))
+        configuration.set_uses_ksp(snes, self._runs_newton(settings))
         if snes.hasNPC():
             snes.getNPC().view(viewer)
-        else:
-            viewer.printfASCII("  no nonlinear preconditioner: g(x) = x - (F(x) - b)\n")
+
+    def _view_lines(self, snes: PETSc.SNES, settings: Settings) -> list[str]:
+        plain = ["no nonlinear preconditioner: g(x) = x - (F(x) - b)"] * (not snes.hasNPC())
+        return [*view_lines(settings, state_of(snes).given), *plain]
 
     @reported
     def solve(self, snes: PETSc.SNES, b: PETSc.Vec | None, x: PETSc.Vec) -> None:
-        if member(snes, "lower_bound").value or member(snes, "bounds_callback").value:
-            raise ValueError("SNES solver aa_theta does not support bounds")
-        state = state_of(snes)
+        state, host, settings = state_of(snes), host_of(snes), self._settings(snes)
         state.steps = []
-        host = host_of(snes)
-        settings = settings_from(state.given)
+        if self._runs_newton(settings) != npc.runs_newton(snes):
+            npc.set_up(snes, self._runs_newton(settings))
+        bounds, workspace = bounds_of(snes, x), self._workspace
         with ExitStack() as cleanup:
             cleanup.enter_context(capi.unlocked_after_error(x))
-            history = self._workspace.prepare(host, x, settings, True)
+            history = workspace.prepare(host, x, settings, self._steps_are_iterations)
             history.trusted = False
-            accelerator = Accelerator(settings, history, state.callback, self._workspace.most_depth)
+            accelerator = Accelerator(settings, history, state.callback, workspace.most_depth)
             state.steps = accelerator.steps
             reporter = Reporter(snes, self._viewer, settings.csv, state.csv_solves)
             cleanup.callback(reporter.close)
-            function = Function(snes, x, history.space)
-            g, plan = Map(function), Plan()
-            if snes.hasNPC():
-                g = Preconditioner(host, function, settings.respect_line_search)
-                cleanup.callback(g.close)
-            if settings.reuse or settings.handover:
-                g, plan = Linearised(g, settings), Schedule(settings)
-                cleanup.callback(g.close)
-            loop = Iteration(
-                host,
-                g,
-                plan,
-                accelerator,
-                reporter,
-                _watches_w(snes, settings),
-                self._workspace.inner_product.rescale,
-            )
-            reason = loop.run()
+            function = Function(snes, x, history.space, bounds)
+            g, plan = self._map(host, function, settings, cleanup)
+            watch_w, rescale = self._watches_w(snes, settings), workspace.inner_product.rescale
+            reason = Iteration(host, g, plan, accelerator, reporter, watch_w, rescale).run()
             history.trusted = reason > 0
         snes.setConvergedReason(reason)
         if self._viewer is not None:
             self._viewer.flush()
 
+    def _map(
+        self, host: Host, function: Function, settings: Settings, cleanup: ExitStack
+    ) -> tuple[Map, Plan]:
+        """Return the map for a solve, and the plan for its matrices."""
+        if settings.objective and not has_objective(host.snes):
+            name = flag("objective", host.snes.getOptionsPrefix())
+            raise ValueError(f"{name} needs an objective. Give one to SNESSetObjective")
+        matrix = KeptMatrix(settings.refresh_cost == "measured")
+        cleanup.callback(matrix.destroy)
+        if host.snes.hasNPC():
+            g: Map = preconditioner_for(host, function, settings, matrix)
+        else:
+            g = Map(function) if function.bounds is None else Projected(function)
+        cleanup.callback(g.close)
+        if not (settings.reuse or settings.handover):
+            return g, Plan(settings)
+        linearised = Linearised(g, matrix, settings)
+        cleanup.callback(linearised.close)
+        return linearised, Schedule(settings)
 
-def _watches_w(snes: PETSc.SNES, settings: Settings) -> bool:
-    if settings.residual is None:
-        return bool(snes.getNPCSide() == PETSc.PC.Side.LEFT)
-    return settings.residual == "fixed_point"
+    def _watches_w(self, snes: PETSc.SNES, settings: Settings) -> bool:
+        if settings.residual is None:
+            return bool(snes.getNPCSide() == PETSc.PC.Side.LEFT) and not has_bounds(snes)
+        return settings.residual == "fixed_point"
+
+
+def preconditioner_for(
+    host: Host, function: Function, settings: Settings, matrix: KeptMatrix
+) -> Preconditioner:
+    if function.bounds is not None:
+        return BoundedPreconditioner(host, function, matrix)
+    return Preconditioner(host, function, settings.respect_line_search)

@@ -71,5 +71,5 @@ def history(snes: PETSc.SNES) -> list[Step]:
     """Return a record for each step of the last solve, or of the one under way."""
     steps = state_of(snes).steps
     if steps is None:
-        raise ValueError(f"this SNES has no history: its type is {snes.getType()}, not aa_theta")
+        raise ValueError(f"this SNES has no history: its type is {snes.getType()}, not one of ours")
     return list(steps)

@@ -10,6 +10,7 @@ from .direction import Descent, Forward
 from .endings import Agreement, LastResort, Lost, NoiseFloor, RoundingLevel
 from .handover import GoBack
 from .newton import HealthyNewton
+from .old_matrix import OldMatrix
 from .recovery import Backtrack, Growth, Runaway, Stall
 
 
@@ -24,6 +25,11 @@ class Circumstances(NamedTuple):
     has_own_map: bool  # g is a preconditioner, or has a matrix
     solves_f: bool  # and its fixed points should be roots of F
     runs_newton: bool  # the preconditioner is Newton's method
+
+
+def newton_guards(solve: Circumstances, probes: Probes, trial: OldMatrix) -> list[Guard]:
+    """Return the guards of ``newtonaa``, whose remedy for everything is a new matrix."""
+    return [trial, Agreement(probes, since_start=False)] if solve.watches_w else [trial]
 
 
 def guards_for(settings: Settings, solve: Circumstances, probes: Probes) -> list[Guard]:

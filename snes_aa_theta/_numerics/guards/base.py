@@ -6,7 +6,7 @@ from enum import Enum, auto
 from typing import NamedTuple, Protocol
 
 from ..course import Course
-from ..record import Step
+from ..record import Facts, Step
 
 
 class Ending(Enum):
@@ -51,17 +51,6 @@ class Advice(NamedTuple):
     check: bool = False  # find out whether the step points against w
 
 
-class Facts(NamedTuple):
-    """What a map says about an evaluation, beside w."""
-
-    failure: int = 0  # the host's reason
-    change: str | None = None  # an event's name, if g is not the map that it was
-    exact: bool = True  # false if it used an old matrix
-    keepable: bool = False  # its matrix can serve again
-    cut_short: bool = False  # a line search has shortened its step
-    linear_iterations: int = 0
-
-
 class Seen(NamedTuple):
     """The solve as it stands at an iterate. It is the same on every rank."""
 
@@ -80,6 +69,8 @@ class Seen(NamedTuple):
 class Probes(Protocol):
     """Questions that cost an evaluation or a reduction, so that guards ask them seldom."""
 
+    has_custom_test: bool
+
     def at_rounding_level(self) -> bool:
         """Tell whether no x in floating point could make F much smaller."""
 
@@ -92,14 +83,17 @@ class Probes(Protocol):
     def relative_step(self) -> float:
         """Return the length of the last step over that of x."""
 
+    def relative_residual(self) -> float:
+        """Return the length of w over that of x."""
+
     def function_norm(self) -> float:
         """Return ‖F(x)‖."""
 
     def objective(self) -> float:
         """Return the objective at x."""
 
-    def is_newton_step(self) -> bool:
-        """Tell whether w is a Newton step for F, and not merely a step with some matrix."""
+    def is_newton_step(self, defect: float) -> bool:
+        """Tell whether the derivative of F along w is −F, to within this fraction."""
 
 
 class Guard:
@@ -115,6 +109,10 @@ class Guard:
 
     def converged(self, seen: Seen) -> Remedy | None:
         """The convergence test has accepted x."""
+        return None
+
+    def diverged(self, seen: Seen) -> Remedy | None:
+        """The convergence test, or the limit on the iterations, has given up."""
         return None
 
     def ready(self, seen: Seen) -> Remedy | None:

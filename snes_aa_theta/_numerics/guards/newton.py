@@ -9,6 +9,7 @@ from .recovery import RUNAWAY
 
 # Convergence is linear if the rate is above the first number, and changes by less than the second.
 FAST, STEADY_RATE = 0.02, 2.0
+DEFECT = 0.05  # the relative error of a step that is still Newton's
 # Newton needs help after this many steps that raise the residual, with no new best between them,
 # or after this many that a line search cuts short without the residual halving.
 RISES, CUT_STEPS = 5, 25
@@ -43,7 +44,7 @@ class HealthyNewton(Guard):
         rate = seen.w / last.residual_norm if last.residual_norm else 0.0
         is_linear = rate > FAST and 1 / STEADY_RATE < (last.rate or 0.0) / rate < STEADY_RATE
         if is_linear or not self._in_charge:
-            self._in_charge = self._probes.is_newton_step()
+            self._in_charge = self._probes.is_newton_step(DEFECT)
         return Advice(plain="newton") if self._in_charge else None
 
     def arrived(self, seen: Seen) -> Remedy | None:

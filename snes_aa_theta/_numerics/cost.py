@@ -1,0 +1,32 @@
+"""What a new matrix costs, in steps with an old one.
+
+Logged flops alone misprice it: most assembly routines log none, and a factorisation's run many
+times faster than a back-substitution's. So only the linear solves are counted, and the rest is
+priced from them and from the size of the matrix, by ratios seen in the benchmark's programs.
+"""
+
+from __future__ import annotations
+
+import math
+
+FUNCTION = 10.0  # flops of a linear solve that take as long as F, for each nonzero of the matrix
+ASSEMBLY = 9.0  # evaluations of F
+SET_UP = 10.0  # Krylov iterations or back-substitutions
+FILL = 120.0  # a factorisation costs one more for each so many flops an unknown that they take
+LEAST_ITERATION = 4.0  # flops for each nonzero, for a solver that logs none
+
+
+def counted_cost(
+    unknowns: int, nonzeros: float, flops: float, iterations: int, fresh: tuple[int, int]
+) -> float:
+    """Price a matrix from a solve with an old one: its flops and its iterations.
+
+    ``fresh`` holds the evaluations of F in the assembly, and the iterations of the first solve.
+    """
+    differences, fresh_iterations = fresh
+    function, iterations = FUNCTION * nonzeros, max(iterations, 1)
+    iteration = max(flops / iterations, LEAST_ITERATION * nonzeros)
+    set_up = SET_UP + (iteration / unknowns / FILL if fresh_iterations <= 1 else 0)
+    new = function * (1 + ASSEMBLY + differences) + iteration * (set_up + fresh_iterations)
+    # Coarsely rounded, so that a parallel factorisation's own choices do not show in the result.
+    return float(2 ** (round(4 * math.log2(new / (function + iteration * iterations))) / 4))

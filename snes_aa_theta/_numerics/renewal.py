@@ -1,0 +1,106 @@
+"""When ``newtonaa`` makes a new matrix."""
+
+from __future__ import annotations
+
+import math
+
+from .record import Facts, Step
+from .schedule import Plan
+from .settings import Settings
+
+# A Krylov solve with an old matrix need only beat the expected rate by this factor, within limits.
+FORCING, LOOSEST, TIGHTEST = 0.2, 0.1, 1e-3
+# Near a solution, steps with a new matrix gain about this many times what an old one's do.
+FRESH_GAIN = 3.0
+LONGEST_PAUSE = 8  # solves that start with a new matrix, after old ones have failed
+
+
+class Renewal(Plan):
+    """Keeps a matrix, from solve to solve, for as long as that is cheaper than making one.
+
+    Progress is the logarithm of the residual's fall. Its cost is counted in steps with an old
+    matrix. An iteration is one new matrix and the steps with old ones around it.
+    """
+
+    newton = True
+
+    def __init__(self, settings: Settings) -> None:
+        super().__init__(settings)
+        self.matrices = self.steps = self.solves = 0  # in all solves
+        self._rate = 0.05  # of the latest steps with an old matrix
+        self._spent = self._gained = 0.0  # since the matrix was made
+        self._spent_before = 0.0  # by the start of this solve
+        self._worn, self._pause, self._next_pause = False, 0, 0
+
+    def begin(self, has_matrix: bool, may_keep: bool, rtol: float, atol: float) -> None:
+        self.solves += 1
+        self._rtol, self._atol, self._may_keep = rtol, atol, may_keep
+        self.keep = has_matrix and may_keep and not self._worn and not self._pause
+        self._began_old, self._pause = self.keep, max(self._pause - 1, 0)
+        self._made = self._taken = 0
+        self._made_when_left: int | None = None
+        self._spent_before = self._spent
+        self._first = self._target = self._norm = math.nan
+
+    def end(self, converged: bool) -> None:
+        """The matrix is worn once a whole solve with it pays less than its average solve."""
+        if not (converged and self._taken):
+            return
+        gain = math.log(self._first / max(self._norm, self._target, 1e-300)) if self._first else 0
+        self._gained += gain
+        if self._began_old and not self._made:
+            self._next_pause = 0
+            spent = self._spent - self._spent_before
+            self._worn = gain * (self._spent + self.cost) < self._gained * spent
+
+    def iteration(self, steps: int) -> int:
+        return max(self._made, 1) if steps else 0
+
+    def iteration_is_over(self) -> bool:
+        return not self._taken or (self._made > 0 and not self.keep)
+
+    def watched(self, norm: float) -> None:
+        if not self._taken:
+            self._first, self._target = norm, max(self._atol, self._rtol * norm)
+        self._norm = norm
+
+    @property
+    def linear_tolerance(self) -> float:
+        enough = 0.3 * self._target / self._norm if self._norm > 0 else 0.0
+        return min(max(FORCING * self._rate, enough, TIGHTEST), LOOSEST)
+
+    def note(self, step: Step, facts: Facts) -> None:
+        self.steps += 1
+        self._taken += 1
+        if facts.exact:
+            self.matrices += 1
+            self._made += 1
+            self._spent = self._spent_before = self._gained = 0.0
+            self._worn = False
+        else:
+            self._spent += 1
+            if self._made_when_left is None:
+                self._made_when_left = self._made
+        self.keep = self._may_keep and facts.keepable
+
+    def pays(self, rate: float) -> bool:
+        """Tell whether steps at this rate finish the solve for less than a new matrix would."""
+        self._rate = rate
+        if not (rate > 0 and self._norm > 0):
+            return True
+        to_go = math.log(self._norm / max(self._target, 1e-14 * self._first, 1e-300))
+        steps = max(to_go, 1.0) / -math.log(rate) if rate < 1 else math.inf
+        return steps * (1 - 1 / FRESH_GAIN) <= self.cost
+
+    def renew(self) -> None:
+        if self._began_old and not self._made and self._taken <= 1:
+            self._pause, self._next_pause = (
+                self._next_pause,
+                min(2 * self._next_pause + 1, LONGEST_PAUSE),
+            )
+        self.keep = False
+
+    def go_back(self) -> None:
+        """Follow Newton's own path, from where we left it."""
+        self._made = self._made_when_left or 0
+        self.keep = self._may_keep = False

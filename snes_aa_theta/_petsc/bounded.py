@@ -1,0 +1,108 @@
+"""The user's own map within bounds. Its fixed points solve the complementarity problem."""
+
+from __future__ import annotations
+
+import numpy as np
+from petsc4py import PETSc
+
+from .._numerics.record import Facts
+from .._numerics.schedule import Plan
+from .function import Function
+from .host import Host
+from .kept_matrix import KeptMatrix
+from .line_search import LineSearch
+from .maps import Evaluation, Map, Preconditioner
+from .newton import LinearSolves
+from .reduced import zero
+from .relatives import has_newton_type
+from .vectors import entries
+
+# These evaluate F only through their line search, or are the user's own code.
+_PROJECTABLE = ("nrichardson", "qn", "ncg", "ngs", "shell", "python")
+
+
+def _project(function: Function, residual: PETSc.Vec) -> None:
+    """Turn x − g(x) into x − P(g(x))."""
+    assert function.bounds is not None
+    with entries(function.x, readonly=True) as x, entries(residual) as r, np.errstate(all="ignore"):
+        # Clipping the difference keeps the digits of a small one. A NaN stays.
+        finite = np.isfinite(r)
+        np.clip(r.real, x.real - function.bounds.upper, x.real - function.bounds.lower, out=r.real)
+        r[~finite] = np.nan
+
+
+class Projected(Map):
+    """g(x) = P(x − (F(x) − b))."""
+
+    is_own, solves_f = True, False  # w itself measures the complementarity problem
+
+    def __init__(self, function: Function) -> None:
+        super().__init__(function)
+        self._residual = function.x.duplicate()
+
+    def evaluate(self, plan: Plan) -> Evaluation:
+        self.function.evaluate().copy(self._residual)
+        _project(self.function, self._residual)
+        return Evaluation(self._residual)
+
+    def close(self) -> None:
+        self._residual.destroy()
+
+
+class BoundedPreconditioner(Preconditioner):
+    """Projecting a preconditioner's result is not enough: it must leave out the active entries."""
+
+    def __init__(self, host: Host, function: Function, matrix: KeptMatrix) -> None:
+        kind = function.snes.getNPC().getType()
+        if not (kind in _PROJECTABLE or has_newton_type(function.snes.getNPC())):
+            raise ValueError(
+                f"-{function.snes.getOptionsPrefix() or ''}npc_snes_type {kind} would leave the "
+                f"variable bounds. Use a Newton type, ksponly, or one of {', '.join(_PROJECTABLE)}"
+            )
+        super().__init__(host, function, respect_line_search=False)
+        self._solves = LinearSolves(function, matrix)
+
+    def evaluate(self, plan: Plan) -> Evaluation:
+        npc = self.npc.snes
+        found = self._newton(plan) if has_newton_type(npc) and self.solves_f else self._solve()
+        if not found.facts.failure:
+            _project(self.function, found.residual)
+        return found
+
+    def _newton(self, plan: Plan) -> Evaluation:
+        npc, solves = self.npc.snes, self._solves
+        found = solves.with_new_matrix(npc)
+        if npc.getType().startswith("ksp") or plan.whole_steps:
+            return found
+        own = LineSearch(npc)
+        with LineSearch(self.function.snes).replaced(own.kind, like=own) as search:
+            found = solves.searched(found, search)
+        if found.landing is not None:
+            found.residual.waxpy(-1, found.landing.point, self.function.x)
+            found.landing.destroy()
+        return found._replace(landing=None)
+
+    def _solve(self) -> Evaluation:
+        function, point = self.function, self.npc.point
+        active = function.active()
+        assert active is not None
+        # The reactions at the bounds join the right-hand side, so that a solution stays put.
+        b = function.evaluate().copy()
+        try:
+            zero(b, ~active)
+            if rhs := function.snes.getRhs():
+                b.axpy(1, rhs)
+            function.is_current = False
+            with LineSearch(self.npc.snes).within_bounds(function):
+                failure, linear = self.npc.solve(b)
+        finally:
+            b.destroy()
+        if not failure and (owner := self.npc.matrix_owner()) is not None:
+            return self._solves.with_new_matrix(owner, assemble=False)
+        point.aypx(-1, function.x)
+        zero(point, active)
+        return Evaluation(point, Facts(failure, linear_iterations=linear))
+
+    def close(self) -> None:
+        self._solves.close()
+        super().close()

@@ -1,0 +1,125 @@
+"""The map g(x) = x − A⁻¹F(x), where A is Newton's matrix, new or old."""
+
+from __future__ import annotations
+
+import functools
+
+from mpi4py import MPI
+from petsc4py import PETSc
+
+from .._numerics.record import Facts
+from .._numerics.schedule import Plan
+from .._numerics.space import Array
+from .dirichlet import fixed_entries
+from .function import Function
+from .host import NOT_FINITE, Reason
+from .kept_matrix import KeptMatrix, follows_x
+from .line_search import LineSearch
+from .maps import Evaluation, Landing, Map, Preconditioner
+from .members import member
+from .reduced import zero
+
+
+class LinearSolves(Map):
+    """The solves that ``newtonaa``, ``reuse``, ``handover`` and bounds have in common."""
+
+    is_own = True
+
+    def __init__(self, function: Function, matrix: KeptMatrix) -> None:
+        super().__init__(function)
+        self.matrix = matrix
+        self.step: PETSc.Vec = function.x.duplicate()
+        matrix.begin()
+
+    @functools.cached_property
+    def _fixed(self) -> Array | None:
+        return fixed_entries(self.function.snes)
+
+    def with_new_matrix(self, owner: PETSc.SNES, assemble: bool = True) -> Evaluation:
+        function, matrix = self.function, self.matrix
+        failure = matrix.assemble(owner, function) if assemble else 0
+        if failure or function.snes.getConvergedReason():
+            return Evaluation(self.step, Facts(failure or int(function.snes.getConvergedReason())))
+        failure = matrix.solve_new(owner, function, self.step, function.active())
+        facts = Facts(failure, keepable=not failure, linear_iterations=matrix.iterations)
+        return Evaluation(self.step, facts)
+
+    def with_old_matrix(
+        self, owner: PETSc.SNES, value: PETSc.Vec, damping: float, rtol: float = 0.0
+    ) -> Evaluation | None:
+        """Return None if the matrix no longer serves."""
+        function, matrix = self.function, self.matrix
+        active, before = function.active(), matrix.reduced.active
+        if function.bounds is not None or before is not None:
+            same = active is not None and before is not None and (active == before).all()
+            if not function.space.comm.allreduce(bool(same), MPI.LAND):
+                return None
+        if matrix.solve_again(owner, function, value, self.step, rtol):
+            return None
+        if rtol and owner.getKSP().getType() != "preonly" and self._fixed is not None:
+            zero(self.step, self._fixed)
+        if damping != 1:
+            self.step.scale(damping)
+        # With an operator that follows x, this is Newton's method, and a history would spoil it.
+        change = "matrix_free" if follows_x(owner) else None
+        facts = Facts(0, change, False, True, False, matrix.iterations, matrix.cost)
+        return Evaluation(self.step, facts)
+
+    def searched(self, found: Evaluation, search: LineSearch) -> Evaluation:
+        """Follow a Newton step with a line search, on copies. It ends as in ``newtonls``."""
+        if found.facts.failure:
+            return found
+        function, snes = self.function, self.function.snes
+        value, point, step = function.evaluate().copy(), function.x.copy(), self.step.copy()
+        try:
+            with search.within_bounds(function):
+                outcome = search.apply(point, value, function.norm(), step)
+            function.is_current &= not function.is_fragile
+            failure = int(snes.getConvergedReason()) or (outcome and self._failure(outcome, step))
+        finally:
+            step.destroy()
+        self.step.scale(search.damping)
+        cut_short = bool(outcome) or search.was_cut_short()
+        found = found.but(failure=failure, cut_short=cut_short, keepable=not (cut_short or failure))
+        return found._replace(landing=Landing(point, value, search.length))
+
+    def _failure(self, outcome: int, step: PETSc.Vec) -> int:
+        function, snes = self.function, self.function.snes
+        if step.norm() < snes.getTolerances()[2] * function.x.norm():
+            return int(Reason.CONVERGED_SNORM_RELATIVE)
+        failures = member(snes, "failures")
+        failures.value += 1
+        if outcome <= 2:  # PETSc's codes for a value that is not finite, and for a domain error
+            return NOT_FINITE if outcome == 1 else int(Reason.DIVERGED_FUNCTION_DOMAIN)
+        return int(Reason.DIVERGED_LINE_SEARCH) * (failures.value >= snes.getMaxStepFailures())
+
+    def close(self) -> None:
+        self.step.destroy()
+
+
+class Newton(LinearSolves):
+    """The map of ``newtonaa``. With a new matrix it is a step of ``newtonls``."""
+
+    def __init__(self, function: Function, matrix: KeptMatrix, npc: Preconditioner | None) -> None:
+        super().__init__(function, matrix)
+        self._npc = npc
+        self.search = LineSearch(function.snes)
+
+    def evaluate(self, plan: Plan) -> Evaluation:
+        snes = self.function.snes
+        if plan.keep:
+            value, damping = self.function.evaluate(), self.search.damping
+            if old := self.with_old_matrix(snes, value, damping, plan.linear_tolerance):
+                return old
+            plan.renew()
+            return Evaluation(self.step, Facts(exact=False, declined=True))
+        if self._npc is None:
+            return self.searched(self.with_new_matrix(snes), self.search).but(change="refresh")
+        first = self._npc.evaluate(plan)
+        if first.facts.failure:
+            return first
+        with self.function.displaced(first.residual):
+            found = self.searched(self.with_new_matrix(snes), self.search)
+        self.step.axpy(1, first.residual)
+        linear = found.facts.linear_iterations + first.facts.linear_iterations
+        return found.but(change="refresh", keepable=False, linear_iterations=linear)
