@@ -74,8 +74,7 @@ class BoundedPreconditioner(Preconditioner):
         found = solves.with_new_matrix(npc)
         if npc.getType().startswith("ksp") or plan.whole_steps:
             return found
-        own = LineSearch(npc)
-        with LineSearch(self.function.snes).replaced(own.kind, like=own) as search:
+        with LineSearch(npc).serving(self.function.snes) as search:
             found = solves.searched(found, search)
         if found.landing is not None:
             found.residual.waxpy(-1, found.landing.point, self.function.x)
@@ -84,6 +83,7 @@ class BoundedPreconditioner(Preconditioner):
 
     def _solve(self) -> Evaluation:
         function, point = self.function, self.npc.point
+        function.norm()  # before the preconditioner overwrites F
         active = function.active()
         assert active is not None
         # The reactions at the bounds join the right-hand side, so that a solution stays put.
@@ -92,7 +92,7 @@ class BoundedPreconditioner(Preconditioner):
             zero(b, ~active)
             if rhs := function.snes.getRhs():
                 b.axpy(1, rhs)
-            function.is_current = False
+            zero(function.vector, active)  # the preconditioner's first residual, with that b
             with LineSearch(self.npc.snes).within_bounds(function):
                 failure, linear = self.npc.solve(b)
         finally:

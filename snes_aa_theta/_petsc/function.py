@@ -62,12 +62,18 @@ class Function:
     def _free(self, values: Array) -> Array:
         return values if self.bounds is None else np.where(self._active, 0, values)
 
+    def _project(self, point: PETSc.Vec) -> None:
+        if self.bounds is not None:
+            with entries(point) as values:
+                self.bounds.project(values)
+
     @contextmanager
     def displaced(self, step: PETSc.Vec) -> Iterator[None]:
         """Stand at x − step for a while, in the SNES's own vector, which callbacks may read."""
         x = self.x.copy()
         try:
             self.x.axpy(-1, step)
+            self._project(self.x)  # rounding may have crossed a bound
             self.moved()
             yield
         finally:
@@ -83,9 +89,8 @@ class Function:
     def nearby(self, point: PETSc.Vec, expected: float = 1.0) -> float:
         """Return ‖F(point) − expected·F(x)‖, and leave F(x) in the vector."""
         value = self.evaluate().copy()
-        if self.active() is not None and self.bounds is not None:
-            with entries(point) as values:
-                self.bounds.project(values)
+        self.active()
+        self._project(point)
         try:
             self.snes.computeFunction(point, self.vector)
             with entries(self.vector) as f, entries(value, readonly=True) as exact:

@@ -12,12 +12,19 @@ from petsc4py import PETSc
 from .._numerics.space import Array
 from .capi import Real, call, get, library
 from .function import Function
+from .host import NOT_FINITE, Reason
 from .vectors import borrowed, entries
 
 _POINTER = ctypes.c_void_p
 _Project = ctypes.CFUNCTYPE(ctypes.c_int, _POINTER, _POINTER)
 _Norm = ctypes.CFUNCTYPE(ctypes.c_int, _POINTER, _POINTER, _POINTER, ctypes.POINTER(Real))
 _Slope = ctypes.CFUNCTYPE(ctypes.c_int, *[_POINTER] * 5)
+
+# The SNES's reasons for the outcomes of a search that could not evaluate. Newer PETSc has two more.
+EVALUATION_FAILURES = {1: NOT_FINITE, 2: int(Reason.DIVERGED_FUNCTION_DOMAIN)}
+if hasattr(Reason, "DIVERGED_OBJECTIVE_DOMAIN"):
+    EVALUATION_FAILURES[3] = int(Reason.DIVERGED_OBJECTIVE_DOMAIN)
+    EVALUATION_FAILURES[4] = int(Reason.DIVERGED_JACOBIAN_DOMAIN)
 
 
 class LineSearch:
@@ -79,17 +86,16 @@ class LineSearch:
             step.destroy()
 
     @contextmanager
-    def replaced(self, kind: str | None, like: LineSearch | None = None) -> Iterator[LineSearch]:
+    def replaced(self, kind: str | None) -> Iterator[LineSearch]:
         """Put another search in its place, with the same checks. None takes the whole step."""
-        like = like or self
         other, comm = _POINTER(), _POINTER(get("PetscObjectGetComm", _POINTER, self._snes))
         call("SNESLineSearchCreate", comm, ctypes.byref(other))
         call("SNESLineSearchSetSNES", other, self._snes)
         if kind:
             call("SNESLineSearchSetType", other, kind)
-        call("SNESLineSearchSetDamping", other, Real(like.damping))
-        call("PetscObjectCopyFortranFunctionPointers", like._search, other)
-        for name, pair in like.checks().items():
+        call("SNESLineSearchSetDamping", other, Real(self.damping))
+        call("PetscObjectCopyFortranFunctionPointers", self._search, other)
+        for name, pair in self.checks().items():
             call(f"SNESLineSearchSet{name}", other, *pair)
         call("PetscObjectReference", self._search)
         call("SNESSetLineSearch", self._snes, other)
@@ -99,6 +105,15 @@ class LineSearch:
             call("SNESSetLineSearch", self._snes, self._search)
             call("PetscObjectDereference", self._search)
             call("SNESLineSearchDestroy", ctypes.byref(other))
+
+    @contextmanager
+    def serving(self, snes: PETSc.SNES) -> Iterator[LineSearch]:
+        """Search on another SNES's function and right-hand side, and count in its evaluations."""
+        call("SNESLineSearchSetSNES", self._search, snes)
+        try:
+            yield self
+        finally:
+            call("SNESLineSearchSetSNES", self._search, self._snes)
 
     @contextmanager
     def within_bounds(self, function: Function) -> Iterator[None]:
@@ -130,7 +145,8 @@ class LineSearch:
             ctypes.memmove(result, total.ctypes.data, total.nbytes)
             return 0
 
-        if self.kind == "bt":  # a projected step need not fall as fast as its slope promises
+        backtracks = self.kind == "bt"
+        if backtracks:  # a projected step need not fall as fast as its slope promises
             alpha = Real(get("SNESLineSearchBTGetAlpha", Real, self._search))
             call("SNESLineSearchBTSetAlpha", self._search, Real(0))
         # Older PETSc takes only the first two.
@@ -139,7 +155,7 @@ class LineSearch:
             yield
         finally:
             call("SNESLineSearchSetVIFunctions", self._search, None, None, None)
-            if self.kind == "bt":
+            if backtracks:
                 call("SNESLineSearchBTSetAlpha", self._search, alpha)
 
 

@@ -7,13 +7,14 @@ from petsc4py import PETSc
 
 from .._numerics.space import Array
 from . import capi
+from .host import is_firedrake
 from .vectors import entries
 
 _GALERKIN_BOTH = 0
 
 
 class Reduced:
-    """Replaces their rows and columns by the identity's, in a copy.
+    """Clears their rows and columns, all but the diagonal, in a copy.
 
     The size and the pattern stay, so the symbolic analysis and multigrid's levels do too.
     """
@@ -27,32 +28,55 @@ class Reduced:
         """Give the owner's KSP the reduced forms of its matrices."""
         self.active = active
         operator, approximation, _ = owner.getJacobian()
-        if approximation.getType().endswith(("aij", "dense")):
-            reduced = self._zeroed(approximation, active)
-        else:
-            reduced = _masked(approximation, active)
         ksp = owner.getKSP()
-        capi.call("PCMGSetGalerkin", ksp.getPC(), _GALERKIN_BOTH)  # coarse grids know no bounds
-        ksp.setOperators(
-            reduced if operator == approximation else _masked(operator, active), reduced
-        )
+        if ksp.getPC().getType() == "mg" and not is_firedrake(owner):  # whose transfers are shells
+            capi.call("PCMGSetGalerkin", ksp.getPC(), _GALERKIN_BOTH)  # coarse grids know no bounds
+        # One with no entries can only precondition the reduced system as it is.
+        has_entries = approximation.getType().endswith(("aij", "dense", "nest"))
+        reduced = self._zeroed(approximation, active) if has_entries else approximation
+        if has_entries and operator == approximation:
+            ksp.setOperators(reduced, reduced)
+        else:
+            masked = _masked(operator, active)
+            ksp.setOperators(masked, reduced)
+            masked.destroy()
 
     def _zeroed(self, matrix: PETSc.Mat, active: Array) -> PETSc.Mat:
-        source = matrix.handle, matrix.getInfo(PETSc.Mat.InfoType.GLOBAL_SUM)["nz_used"]
-        if self._copy is None or source != self._source:
-            self.destroy()
-            self._copy, self._source, self.active = matrix.duplicate(copy=True), source, active
-            self._copy.setOptionsPrefix(matrix.getOptionsPrefix())
-            self._copy.setOption(PETSc.Mat.Option.KEEP_NONZERO_PATTERN, True)
-            if near := matrix.getNearNullSpace():
-                self._copy.setNearNullSpace(near)
+        if matrix.getType() == "nest":
+            flat = matrix.convert("aij", PETSc.Mat())
+            try:
+                copy = self._copy_of(flat, matrix)
+            finally:
+                flat.destroy()
         else:
-            matrix.copy(self._copy, PETSc.Mat.Structure.SAME_NONZERO_PATTERN)
-        diagonal = matrix.getDiagonal()
-        scale = diagonal.norm(PETSc.NormType.N1) / diagonal.getSize() or 1.0
-        diagonal.destroy()
-        rows = np.flatnonzero(active) + matrix.getOwnershipRange()[0]
-        self._copy.zeroRowsColumns(rows.astype(PETSc.IntType), scale)
+            copy = self._copy_of(matrix, matrix)
+        # Unlike MatZeroRowsColumns, scaling works for every format and in parallel.
+        diagonal, free = copy.getDiagonal(), copy.createVecLeft()
+        typical = diagonal.norm(PETSc.NormType.N1) / diagonal.getSize() or 1.0
+        with entries(diagonal) as values, entries(free) as mask:
+            values[active & (values == 0)] = typical
+            mask[:] = ~active
+        copy.diagonalScale(free, free)
+        copy.setDiagonal(diagonal)
+        for vector in (diagonal, free):
+            vector.destroy()
+        return copy
+
+    def _copy_of(self, values: PETSc.Mat, matrix: PETSc.Mat) -> PETSc.Mat:
+        source = matrix.handle, values.getInfo(PETSc.Mat.InfoType.GLOBAL_SUM)["nz_used"]
+        if self._copy is not None and source == self._source:
+            same = self._copy.getInfo(PETSc.Mat.InfoType.GLOBAL_SUM)["nz_used"] == source[1]
+            patterns = PETSc.Mat.Structure  # a diagonal that was missing makes the copy's larger
+            values.copy(self._copy, patterns.SAME if same else patterns.SUBSET)
+            return self._copy
+        if self._copy is not None:
+            self._copy.destroy()
+        self._copy, self._source = values.duplicate(copy=True), source
+        self._copy.setOptionsPrefix(matrix.getOptionsPrefix())
+        self._copy.setOption(PETSc.Mat.Option.NEW_NONZERO_LOCATION_ERR, False)
+        self._copy.setOption(PETSc.Mat.Option.NEW_NONZERO_ALLOCATION_ERR, False)
+        if near := matrix.getNearNullSpace():
+            self._copy.setNearNullSpace(near)
         return self._copy
 
     def solve(self, ksp: PETSc.KSP, value: PETSc.Vec, out: PETSc.Vec) -> None:
