@@ -10,8 +10,8 @@ import numpy as np
 from mpi4py import MPI
 from petsc4py import PETSc
 
-from .._numerics.space import Array
 from .._kinds import FALSE_WORDS
+from .._numerics.space import Array
 from . import capi
 from .database import Database
 from .members import member

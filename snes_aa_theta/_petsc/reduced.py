@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import numpy as np
 from petsc4py import PETSc
 
 from .._numerics.space import Array
