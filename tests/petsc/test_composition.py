@@ -62,7 +62,8 @@ def test_work_is_counted_where_anderson_counts_it():
             for s in (snes, snes.getNPC())
         ]
 
-    assert counts("aa_theta") == counts("anderson")
+    (evaluations, _), inner = counts("anderson")
+    assert counts("aa_theta") == [(evaluations, inner[1]), inner]  # but the outer has the total
 
 
 @pytest.mark.parametrize(

@@ -285,6 +285,12 @@ def test_a_missing_jacobian_is_differenced(options, on_grid, side):
     assert Steady(f"snes_type=aa_theta {options} {side}", dm, matrix=False).solves()
 
 
+def test_a_handover_that_is_switched_on_later():
+    problem = Steady("snes_type=aa_theta", matrix=False).solve()
+    configure(problem.snes, "aa_handover=0.5")
+    assert problem.solves() and problem.snes.getLinearSolveIterations()
+
+
 def test_a_jacobian_that_cannot_be_differenced():
     problem = Steady(NEWTON, matrix=False)
     shell = PETSc.Mat().create(SELF)
@@ -368,6 +374,21 @@ def test_linear_iterations_of_inner_solvers_are_counted(npc, prefixes, capfd):
         ctypes.CDLL(None).fflush(None)
         printed = sum(int(line.split()[-1]) for line in capfd.readouterr().out.splitlines())
         assert problem.snes.getConvergenceHistory()[1].sum() == printed > 0
+        assert problem.snes.getLinearSolveIterations() == printed
+
+
+@pytest.mark.parametrize("npc", ["newtonls", "ksponly", COMPOSITE])
+def test_a_reason_that_a_callback_sets_on_the_preconditioner(npc):
+    problem = Steady(f"snes_type=aa_theta npc_snes_type={npc}")
+
+    def stopping(snes, x, A, P):
+        problem.jacobian(snes, x, A, P)
+        if len(problem.jacobians) == 2:
+            snes.setConvergedReason(DIVERGED_USER)
+
+    problem.snes.setJacobian(stopping)
+    assert problem.solve().reason == DIVERGED_USER and len(problem.jacobians) == 2
+    assert problem.solves()
 
 
 @pytest.mark.parametrize("in_code", [False, True])
