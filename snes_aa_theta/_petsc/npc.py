@@ -19,6 +19,7 @@ from .relatives import (
     takes_newton_steps,
     wrap,
 )
+from .state import state_of
 
 _POINTER = ctypes.c_void_p
 _RUNS_NEWTON = "__aa_theta_runs_newton__"
@@ -43,12 +44,13 @@ def set_up(snes: PETSc.SNES, runs_newton: bool) -> None:
         matrices.provide(snes)
     lent = snes.hasNPC() and connect(snes)
     searches = lent and bool(npc_member(snes.getNPC(), "line_search").value)
+    hands_over = bool(state_of(snes).given.get("handover"))
     unused.mark(
         snes,
         linear=runs_newton or lent or sensitivities,
         newton=runs_newton or lent,
         damping=runs_newton or searches,
-        search=snes.getType() == "newtonaa",
+        search=snes.getType() == "newtonaa" or (runs_newton and not hands_over),
     )
 
 

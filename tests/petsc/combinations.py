@@ -16,7 +16,7 @@ from snes_aa_theta._petsc.errors import root_cause
 from ..helpers import COMPLEX, clean_up
 
 ANYWHERE = [
-    *["newtonls", "newtontr", "newtontrdc", "ksponly", "ksptransposeonly"],
+    *["newtonls", "newtontr", "newtontrdc", "ksponly", "ksptransposeonly", "newtonaa"],
     *["vinewtonrsls", "vinewtonssls"] * (not COMPLEX),
     *["nrichardson", "ngmres", "anderson", "qn", "ncg", "ms", "ngs", "aa_theta"],
     "ngmres npc_npc_snes_type=newtonls",

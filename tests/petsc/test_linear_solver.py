@@ -20,7 +20,6 @@ PLAIN = f"{NEWTON} aa_m=0 aa_safeguards=0 npc_snes_linesearch_type=basic snes_st
 REFERENCE = "snes_type=newtonls snes_linesearch_type=basic snes_stol=0"
 SIDES = pytest.mark.parametrize("side", ["snes_npc_side=right", "snes_npc_side=left"])
 COMPOSITE = "composite npc_snes_composite_sneses=newtonls npc_snes_composite_type=multiplicative"
-DIVERGED_USER = -12
 
 
 class Jacobi:
@@ -49,7 +48,7 @@ def used(solver, name):
 
 
 @SIDES
-@pytest.mark.parametrize("kind", ["newtonls", "newtontr", "ksponly", "vinewtonrsls"])
+@pytest.mark.parametrize("kind", ["newtonls", "newtontr", "ksponly", "vinewtonrsls", "newtonaa"])
 @pytest.mark.parametrize("made", ["by options", "in code", "before the DM"])
 def test_newton_borrows_the_outer_ksp(kind, made, side):
     dm = grid(SELF)
@@ -378,16 +377,17 @@ def test_linear_iterations_of_inner_solvers_are_counted(npc, prefixes, capfd):
 
 
 @pytest.mark.parametrize("npc", ["newtonls", "ksponly", COMPOSITE])
+@pytest.mark.skipif(not hasattr(Reason, "DIVERGED_USER"), reason="this PETSc has no such reason")
 def test_a_reason_that_a_callback_sets_on_the_preconditioner(npc):
     problem = Steady(f"snes_type=aa_theta npc_snes_type={npc}")
 
     def stopping(snes, x, A, P):
         problem.jacobian(snes, x, A, P)
         if len(problem.jacobians) == 2:
-            snes.setConvergedReason(DIVERGED_USER)
+            snes.setConvergedReason(Reason.DIVERGED_USER)
 
     problem.snes.setJacobian(stopping)
-    assert problem.solve().reason == DIVERGED_USER and len(problem.jacobians) == 2
+    assert problem.solve().reason == Reason.DIVERGED_USER and len(problem.jacobians) == 2
     assert problem.solves()
 
 
