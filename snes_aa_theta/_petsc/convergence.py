@@ -8,7 +8,7 @@ from petsc4py import PETSc
 
 from .function import Function
 from .host import Reason
-from .members import member
+from .members import member, set_reason
 from .position import Position
 from .probes import Probes
 
@@ -16,6 +16,8 @@ from .probes import Probes
 CREDIBLE_RATE = 0.99
 # ...and has fallen to this fraction of its first value, or to stol if that is less.
 CREDIBLE_REDUCTION = 1e-2
+# The fall of the residual may lag behind that of the steps by this factor.
+LAG = 1e3
 
 
 class ConvergenceTest:
@@ -27,7 +29,8 @@ class ConvergenceTest:
 
     def __init__(self, function: Function, position: Position, probes: Probes) -> None:
         self._snes = snes = function.snes
-        self._space, self._position, self._probes = function.space, position, probes
+        self._function, self._space = function, function.space
+        self._position, self._probes = position, probes
         self._x_norm, self._y_norm = member(snes, "xnorm"), member(snes, "ynorm")
         self._always = snes.getNormSchedule() == PETSc.SNES.NormSchedule.ALWAYS
         self.is_custom = probes.has_custom_test
@@ -36,7 +39,7 @@ class ConvergenceTest:
             member(snes, name).value for name in ("monitor", "update")
         )
         self.excuses_growth = False  # a guard answers for the divergence tolerance
-        self._first = math.nan
+        self._first, self._longest = math.nan, 0.0  # residual, and step
         self._bounded = function.bounds is not None  # vinewtonrsls judges by the residual alone
 
     def __call__(self, iteration: int, norm: float, before: float, trust: bool | None) -> int:
@@ -51,8 +54,9 @@ class ConvergenceTest:
         elif self._shows_update:
             self._position.show_update()
         stuck = iteration and not trust and norm >= CREDIBLE_RATE * before
+        self._longest = max(self._longest, step_norm)
         if stuck and self.is_custom:
-            step_norm = self._position.show_longer(self._probes.residual, step_norm)
+            step_norm = self._show_honest_step(norm, step_norm)
         self._x_norm.value, self._y_norm.value = x_norm, step_norm
         snes.setIterationNumber(iteration)
         snes.setFunctionNorm(norm)
@@ -73,11 +77,9 @@ class ConvergenceTest:
         finally:
             if doubted:
                 snes.setTolerances(stol=stol)
-        if (
-            reason == Reason.DIVERGED_DTOL
-            and (self.excuses_growth or self._bounded)
-            and not self.is_custom
-        ):
+        if reason < 0 and self.is_custom:
+            set_reason(snes, reason)  # so that no guard looks for a remedy
+        elif reason == Reason.DIVERGED_DTOL and (self.excuses_growth or self._bounded):
             reason = 0
         if (
             not reason
@@ -87,6 +89,16 @@ class ConvergenceTest:
         ):
             return int(Reason.CONVERGED_SNORM_RELATIVE)
         return reason
+
+    def _show_honest_step(self, norm: float, step_norm: float) -> float:
+        """A program's own test may read the step. If that is short for no gain, show w, or F."""
+        probes = self._probes
+        step_norm = self._position.show_longer(probes.residual, step_norm)
+        fall = max(step_norm / self._longest if self._longest else 0.0, math.sqrt(probes.eps))
+        borne_out = norm <= min(CREDIBLE_REDUCTION, LAG * fall) * self._first
+        if borne_out or self._bounded or probes.at_rounding_level():
+            return step_norm
+        return self._position.show_longer(self._function.evaluate(), step_norm)
 
     def has_stalled_at_rounding_level(self, norm: float, before: float) -> bool:
         probes = self._probes

@@ -8,7 +8,7 @@ from petsc4py import PETSc
 
 from .._numerics.space import Array
 from .._options import flag
-from .members import call_update, member
+from .members import call_update, member, set_reason
 from .vectors import entries
 
 Reason = PETSc.SNES.ConvergedReason
@@ -44,7 +44,7 @@ class Host:
         snes.setFunctionNorm(norm)
         snes.logConvergenceHistory(norm, self._unlogged)
         self._unlogged = 0
-        snes.setConvergedReason(reason)
+        set_reason(snes, reason)
         snes.monitor(iteration, norm)
         return self.reason()
 

@@ -17,10 +17,12 @@ from .._numerics.space import Array
 from . import capi
 from .function import Function
 from .host import Reason
+from .lags import lagging
 from .members import member
 from .reduced import Reduced
 
 _KspReason = PETSc.KSP.ConvergedReason
+LOOSEST = 0.1  # of Eisenstat–Walker's tolerances, when one is passed on to an old matrix
 
 
 class KeptMatrix:
@@ -63,7 +65,8 @@ class KeptMatrix:
         self._left_as, matrices = None, owner.getJacobian()[:2]
         _align(owner, function, function.evaluate())
         evaluations = owner.getFunctionEvaluations()
-        with _at_iteration(owner, self._assemblies), ExitStack() as undo:
+        count = self._assemblies
+        with _at_iteration(owner, count), lagging(owner, count), ExitStack() as undo:
             undo.callback(owner.setNPCSide, owner.getNPCSide())
             owner.setNPCSide(PETSc.PC.Side.RIGHT)  # on the left, old PETSc skips the Jacobian
             owner.computeJacobian(function.x, *matrices)
@@ -100,9 +103,13 @@ class KeptMatrix:
                 before = ctypes.c_int(capi.get(f"KSPGet{name}", ctypes.c_int, ksp))
                 undo.callback(capi.call, f"KSPSet{name}", ksp, before)
                 capi.call(f"KSPSet{name}", ksp, ctypes.c_int(setting))
-            if (users := ksp.getTolerances()[0]) < rtol and not owner.getUseEW():
-                undo.callback(ksp.setTolerances, rtol=users)
-                ksp.setTolerances(rtol=rtol)
+            undo.callback(ksp.setTolerances, rtol=(users := ksp.getTolerances()[0]))
+            # Eisenstat–Walker would answer an old matrix's steady rate with ever looser solves.
+            for snes in _forcing(owner, function) if not follows_x(owner) else ():
+                undo.callback(snes.setUseEW, True)
+                snes.setUseEW(False)
+                users = min(users, LOOSEST)
+            ksp.setTolerances(rtol=max(users, rtol))
             flops = PETSc.Log.getFlops()
             failure = self._solve(owner, function, value, out, counts=False)
         self._price(function, PETSc.Log.getFlops() - flops)
@@ -113,15 +120,13 @@ class KeptMatrix:
     ) -> int:
         ksp = owner.getKSP()
         with ExitStack() as stack:
-            # Eisenstat–Walker asks the SNES that made the KSP.
-            for snes in {snes.handle: snes for snes in (owner, function.snes)}.values():
-                if snes.getUseEW():
-                    stack.enter_context(_at_iteration(snes, self._solves))
-                    stack.callback(snes.setFunctionNorm, snes.getFunctionNorm())
-                    snes.setFunctionNorm(function.norm())
+            for snes in (forcing := _forcing(owner, function)):
+                stack.enter_context(_at_iteration(snes, self._solves))
+                stack.callback(snes.setFunctionNorm, snes.getFunctionNorm())
+                snes.setFunctionNorm(function.norm())
             out.zeroEntries()
             self.reduced.solve(ksp, value, out)
-        self._solves += 1
+        self._solves += bool(forcing)
         self.iterations = ksp.getIterationNumber()
         reason = ksp.getConvergedReason()
         if reason >= 0:
@@ -165,6 +170,12 @@ def clear_failure(ksp: PETSc.KSP) -> None:
     failed = ksp.getConvergedReason() < 0 and pc.getType() in ("lu", "cholesky")
     if failed and pc.getFactorSolverType() == "mumps":
         pc.reset()
+
+
+def _forcing(owner: PETSc.SNES, function: Function) -> list[PETSc.SNES]:
+    """Return those that use Eisenstat–Walker. A KSP asks the SNES that made it."""
+    solvers = {snes.handle: snes for snes in (owner, function.snes)}
+    return [snes for snes in solvers.values() if snes.getUseEW()]
 
 
 def _state(owner: PETSc.SNES) -> object:

@@ -83,6 +83,7 @@ def _locate(snes: PETSc.SNES, vector: PETSc.Vec, other: PETSc.Vec) -> dict[str, 
             _find_flag(snes, end, "SNESSetJacobianDomainError"),
             ctypes.c_bool,
         ),
+        "reason": (_find(snes, "SNESSetConvergedReason", ctypes.c_int(0x5AA5C33E)), ctypes.c_int),
         "update": (update, pointer),
         "test": (update + ctypes.sizeof(pointer), pointer),
         "monitor": (_offset_of(snes, monitor), pointer),
@@ -128,6 +129,14 @@ def member(snes: PETSc.SNES, name: str) -> Any:
         return ctypes.c_double(0)
     offset, ctype = _layout()[name]
     return ctype.from_address(snes.handle + offset)
+
+
+def set_reason(snes: PETSc.SNES, reason: int) -> None:
+    """With ``-snes_error_if_not_converged``, some releases' setter refuses all but success."""
+    if "reason" in _layout():
+        member(snes, "reason").value = reason
+    else:
+        snes.setConvergedReason(reason)
 
 
 @functools.cache

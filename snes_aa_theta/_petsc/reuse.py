@@ -5,14 +5,11 @@ Any nonsingular A gives the right fixed point, and acceleration makes up for its
 
 from __future__ import annotations
 
-import ctypes
-
 from petsc4py import PETSc
 
 from .._numerics.schedule import Plan
 from .._numerics.settings import Settings
 from .._options import flag
-from . import capi
 from .kept_matrix import KeptMatrix
 from .line_search import LineSearch, was_cut_short
 from .maps import Evaluation, Map, Preconditioner
@@ -40,9 +37,6 @@ class Linearised(LinearSolves):
         self.search = LineSearch(snes)
         self._owner: PETSc.SNES | None = None  # of the matrix that is kept
         self._was_robust_map = True
-        # SNESComputeJacobian would clear the flag, so turn it into the lag that means the same.
-        reuses = capi.get("KSPGetReusePreconditioner", ctypes.c_int, snes.getKSP())
-        self._freezes = bool(reuses) and capi.get("SNESGetLagPreconditioner", capi.Int, snes) == 1
 
     def evaluate(self, plan: Plan) -> Evaluation:
         if plan.keep and (owner := self._owner) is not None:
@@ -77,12 +71,6 @@ class Linearised(LinearSolves):
         if self._was_robust_map or plan.event == "handover":
             self.matrix.begin()
         self._was_robust_map = False
-        if self._freezes:
-            capi.call("SNESSetLagPreconditioner", snes, capi.Int(-1))
-        try:
-            result = self.with_new_matrix(snes)
-        finally:
-            if self._freezes:
-                capi.call("SNESSetLagPreconditioner", snes, capi.Int(1))
+        result = self.with_new_matrix(snes)
         self.step.scale(self.search.damping)
         return result.but(change=plan.event)

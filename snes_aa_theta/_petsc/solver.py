@@ -28,6 +28,7 @@ from .host import Host, host_of
 from .iteration import Iteration
 from .kept_matrix import KeptMatrix
 from .maps import Map, Preconditioner
+from .members import set_reason
 from .reporting import Reporter, view_lines
 from .reuse import Linearised
 from .state import given_matrix, state_of
@@ -157,7 +158,7 @@ class AAThetaSNES:
             watch_w, rescale = self._watches_w(snes, settings), workspace.inner_product.rescale
             reason = Iteration(host, g, plan, accelerator, reporter, watch_w, rescale).run()
             history.trusted = reason > 0
-        snes.setConvergedReason(reason)
+        set_reason(snes, reason)
         if self._viewer is not None:
             self._viewer.flush()
 
