@@ -17,6 +17,8 @@ ROOT = Path(__file__).parents[1]
 Reason = PETSc.SNES.ConvergedReason
 NOT_FINITE = getattr(Reason, "DIVERGED_FUNCTION_NANORINF", None) or Reason.DIVERGED_FNORM_NAN
 COMPLEX = np.dtype(PETSc.ScalarType).kind == "c"
+EPS = float(np.finfo(PETSc.RealType).eps)
+SINGLE = EPS > 1e-10
 DOTTIE = 0.7390851332151607  # the root of cos x = x, OEIS A003957
 # u(1/2) for −u″ = exp(u) with zero ends: 2 ln cosh(t/4), where t = √2 cosh(t/4).
 MIDDLE = 2 * np.log(np.cosh(1.517164599050754 / 4))
@@ -64,6 +66,11 @@ def contraction(n, seed=0, kappa=0.9, bend=0.05):
     return lambda x: G @ x + c + bend * np.sin(x.real)
 
 
+def scalars(values):
+    """PETSc will not round an array to single precision by itself."""
+    return np.asarray(values).astype(PETSc.ScalarType)
+
+
 def whole(vector):
     """All of a vector's entries, on every rank."""
     return np.concatenate(
@@ -75,7 +82,7 @@ def dense_matrix(values, like):
     matrix = PETSc.Mat().createAIJ((like.getSizes(),) * 2, nnz=len(values), comm=like.getComm())
     columns = np.arange(len(values), dtype=PETSc.IntType)
     for row in range(*like.getOwnershipRange()):
-        matrix.setValues([row], columns, values[row])
+        matrix.setValues([row], columns, scalars(values[row]))
     matrix.assemble()
     return matrix
 
@@ -125,16 +132,16 @@ class Solver:
         self.calls += 1
         point = whole(x)
         with np.errstate(all="ignore"):
-            f.setArray((point - self.g(point))[self.mine])
+            f.setArray(scalars(point - self.g(point))[self.mine])
 
     def _jacobian(self, snes, x, J, P):
         values = self.jacobian(whole(x))
         for row in range(self.mine.start, self.mine.stop):
-            P.setValues([row], np.arange(len(values), dtype=PETSc.IntType), values[row])
+            P.setValues([row], np.arange(len(values), dtype=PETSc.IntType), scalars(values[row]))
         P.assemble()
 
     def solve(self, b=None):
-        self.x.setArray(self.start[self.mine])
+        self.x.setArray(scalars(self.start[self.mine]))
         self.calls, self.iterates = 0, []
         self.snes.solve(b, self.x)
         return self
@@ -154,7 +161,7 @@ class PythonMap:
 
     def solve(self, snes, b, x):
         self.calls += 1
-        x.setArray(self.g(whole(x))[slice(*x.getOwnershipRange())])
+        x.setArray(scalars(self.g(whole(x)))[slice(*x.getOwnershipRange())])
         snes.setConvergedReason(Reason.CONVERGED_ITS)
 
     def precondition(self, solver):

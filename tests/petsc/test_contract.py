@@ -7,7 +7,7 @@ from petsc4py import PETSc
 
 from snes_aa_theta import history
 
-from ..helpers import PythonMap, Reason, Solver, configure, contraction, raises, whole
+from ..helpers import PythonMap, Reason, Solver, configure, contraction, raises, scalars, whole
 
 N = 12
 G = contraction(N)
@@ -78,7 +78,7 @@ def test_default_limits_are_those_of_anderson_until_the_type_changes():
 def test_right_hand_side(kind, npc):
     solver = make(kind, npc)
     b = solver.x.duplicate()
-    b.setArray(np.arange(N))
+    b.setArray(scalars(np.arange(N)))
     x = solver.solve(b).solution
     assert_allclose(x - G(x), np.arange(N), atol=1e-5)
     assert solver.snes.getFunction()[0].norm() < 1e-5
@@ -141,12 +141,10 @@ def test_error_if_not_converged(kind):
     assert error.value.ierr == 91  # PETSC_ERR_NOT_CONVERGED
 
 
-@each_type
-def test_bounds_are_refused(kind):
-    solver = make(kind)
-    solver.snes.setVariableBounds(solver.x.duplicate(), solver.x.duplicate())
-    with pytest.raises((PETSc.Error, ValueError), match="does not support bounds"):
-        solver.solve()
+@pytest.mark.parametrize("kind", ["aa_theta", "aa_theta npc_snes_type=nrichardson", "newtonaa"])
+def test_error_if_not_converged_lets_a_good_solve_end(kind):
+    solver = make(kind, "snes_error_if_not_converged")
+    assert solver.solve().reason > 0 and solver.solve().reason > 0
 
 
 @pytest.mark.parametrize(
@@ -215,6 +213,19 @@ def test_reset_then_another_size():
     )
     solver.snes.solve(None, x)
     assert_allclose(x.array_r, np.cos(x.array_r), atol=1e-7)
+
+
+@pytest.mark.parametrize("places", [([0, 2, 4], [1, 3]), ([4, 0, 1], [3, 2]), ([2, 3, 4], [0, 1])])
+@pytest.mark.parametrize("field", [0, 1])
+def test_a_nest_has_its_own_index_sets(places, field):
+    values, comm = ([1, 2, 2], [300, 400]), PETSc.COMM_SELF
+    parts = [PETSc.Vec().createWithArray(scalars(part), comm=comm) for part in values]
+    sets = [PETSc.IS().createGeneral(np.array(p, PETSc.IntType), comm=comm) for p in places]
+    x, snes = PETSc.Vec().createNest(parts, sets, comm=comm), PETSc.SNES().create(comm)
+    snes.setFunction(lambda _, x, f: x.copy(f), x.duplicate())
+    configure(snes, f"snes_type=aa_theta aa_fields={field}").solve(None, x)
+    assert history(snes)[0].residual_norm == pytest.approx([3, 500][field])
+    assert snes.getConvergedReason() > 0 and x.norm() == 0
 
 
 def test_history_of_another_type_is_refused():

@@ -9,7 +9,7 @@ from petsc4py import PETSc
 
 from snes_aa_theta import history
 
-from ..helpers import PythonMap, Reason, Solver, configure, dense_matrix, events, whole
+from ..helpers import PythonMap, Reason, Solver, configure, dense_matrix, events, scalars, whole
 
 N = 30
 A = 2.01 * np.eye(N) - np.eye(N, k=1) - np.eye(N, k=-1)
@@ -115,7 +115,7 @@ def test_snes_set_picard(options):
     def operator(_, point, *rest):
         library.VecCopy(ctypes.c_void_p(point), ctypes.c_void_p(held.handle))
         diagonal = held.duplicate()
-        diagonal.setArray(A.diagonal() + held.array_r**2)
+        diagonal.setArray(scalars(A.diagonal() + held.array_r**2))
         matrix.setDiagonal(diagonal)
         matrix.assemble()
         return 0
@@ -123,7 +123,7 @@ def test_snes_set_picard(options):
     handles = [ctypes.c_void_p(item.handle) for item in (snes, f, matrix)]
     assert not library.SNESSetPicard(*handles[:2], None, handles[2], handles[2], operator, None)
     b = x.duplicate()
-    b.setArray(LOAD)
+    b.setArray(scalars(LOAD))
     configure(snes, f"snes_type=aa_theta npc_snes_type=ksponly {DIRECT} {options}").solve(b, x)
     assert snes.getConvergedReason() == Reason.CONVERGED_FNORM_RELATIVE
     assert_allclose(whole(x), EXACT, atol=1e-8)
