@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from ._kinds import (
+    AMOUNT,
     FACTOR,
     FIELDS,
     FILE,
@@ -68,7 +69,7 @@ OPTIONS = dict(
             "residual",
             choice("function", "fixed_point"),
             "What monitors and tolerances see: the 2-norm of F, or w in the chosen norm",
-            shown="function; fixed_point if the preconditioner is on the left",
+            shown="function; fixed_point with a left preconditioner or weights auto",
         ),
         _option(
             "norm",
@@ -158,17 +159,17 @@ OPTIONS = dict(
         _option("reuse", FLAG, "Keep a matrix and its factorisation until it is stale"),
         _option(
             "refresh_cost",
-            POSITIVE,
-            "For reuse: what a new matrix costs, in steps with an old one",
+            or_words(POSITIVE, auto="auto", measured="measured"),
+            "What a new matrix costs, in steps with an old one. measured uses clocks",
         ),
         _option(
             "handover",
-            FRACTION,
+            or_words(FRACTION, auto="auto"),
             "Move to Newton once w has fallen to this fraction of its first value",
         ),
         _option(
             "max_memory",
-            POSITIVE,
+            AMOUNT,
             "Refuse a history of more GiB than this on a rank",
             shown="the machine's memory, shared among its ranks",
         ),
@@ -192,4 +193,6 @@ def parse(name: str, text: str, prefix: str | None) -> Any:
 
 def settings_from(given: Mapping[str, Any]) -> Settings:
     """Fill in the defaults around the values that the user gave."""
+    if given.get("weights") == "auto":  # F has the fields' units
+        given = {"residual": "fixed_point", **given}
     return Settings(**{**({} if given.get("safeguards", True) else UNGUARDED), **given})

@@ -11,7 +11,8 @@ import math
 
 FUNCTION = 10.0  # flops of a linear solve that take as long as F, for each nonzero of the matrix
 ASSEMBLY = 9.0  # evaluations of F
-SET_UP = 10.0  # Krylov iterations or back-substitutions
+SET_UP, SIMPLE_SET_UP = 10.0, 2.0  # in iterations: a factorisation or multigrid; ILU and the like
+SIMPLE_ITERATION = 8.0  # the most flops for each nonzero that those take
 FILL = 120.0  # a factorisation costs one more for each so many flops an unknown that they take
 LEAST_ITERATION = 4.0  # flops for each nonzero, for a solver that logs none
 
@@ -26,7 +27,10 @@ def counted_cost(
     differences, fresh_iterations = fresh
     function, iterations = FUNCTION * nonzeros, max(iterations, 1)
     iteration = max(flops / iterations, LEAST_ITERATION * nonzeros)
-    set_up = SET_UP + (iteration / unknowns / FILL if fresh_iterations <= 1 else 0)
+    if fresh_iterations <= 1:
+        set_up = SET_UP + iteration / unknowns / FILL
+    else:
+        set_up = SET_UP if iteration > SIMPLE_ITERATION * nonzeros else SIMPLE_SET_UP
     new = function * (1 + ASSEMBLY + differences) + iteration * (set_up + fresh_iterations)
     # Coarsely rounded, so that a parallel factorisation's own choices do not show in the result.
     return float(2 ** (round(4 * math.log2(new / (function + iteration * iterations))) / 4))

@@ -2,20 +2,36 @@
 
 from __future__ import annotations
 
+import importlib.machinery
+import importlib.util
+import sys
 from functools import cache, lru_cache
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from .space import Array
 
+_PREFIXES = {"f": "s", "d": "d", "F": "c", "D": "z"}
+_COMPLEX_NAMES = {"cnrm2": "scnrm2", "znrm2": "dznrm2", "corgqr": "cungqr", "zorgqr": "zungqr"}
+
 
 @cache
 def _routine(name: str, dtype: np.dtype[Any]) -> Any:
-    from scipy import linalg  # late, so that a program which never solves does not wait for it
+    full = _PREFIXES[dtype.char] + name
+    library = _library("blas" if name in ("nrm2", "trsv") else "lapack")
+    return getattr(library, _COMPLEX_NAMES.get(full, full))
 
-    find = linalg.get_blas_funcs if name in ("nrm2", "trsv") else linalg.get_lapack_funcs
-    return find(name, dtype=dtype)
+
+@cache
+def _library(name: str) -> Any:
+    """Load SciPy's compiled wrappers alone. All of scipy.linalg would cost 0.3 s and 25 MB."""
+    if "scipy.linalg" not in sys.modules:
+        folder = Path(importlib.import_module("scipy").__path__[0], "linalg")
+        if spec := importlib.machinery.PathFinder.find_spec(f"_f{name}", [str(folder)]):
+            return importlib.util.module_from_spec(spec)
+    return importlib.import_module(f"scipy.linalg.{name}")
 
 
 @lru_cache(maxsize=4)

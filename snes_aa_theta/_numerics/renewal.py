@@ -4,14 +4,15 @@ from __future__ import annotations
 
 import math
 
+# A Krylov solve with an old matrix need only beat the expected rate by this factor, within limits.
 from .record import Facts, Step
 from .schedule import Plan
 from .settings import Settings
 
-# A Krylov solve with an old matrix need only beat the expected rate by this factor, within limits.
-FORCING, LOOSEST, TIGHTEST = 0.2, 0.1, 1e-3
+FORCING, LOOSEST, TIGHTEST = 0.5, 0.1, 1e-3
 # Near a solution, steps with a new matrix gain about this many times what an old one's do.
 FRESH_GAIN = 3.0
+AHEAD = 1.15  # the next solve with an ageing matrix costs about this many times the last
 LONGEST_PAUSE = 8  # solves that start with a new matrix, after old ones have failed
 
 
@@ -35,7 +36,7 @@ class Renewal(Plan):
     def begin(self, has_matrix: bool, may_keep: bool, rtol: float, atol: float) -> None:
         self.solves += 1
         self._rtol, self._atol, self._may_keep = rtol, atol, may_keep
-        self.keep = has_matrix and may_keep and not self._worn and not self._pause
+        self.keep = has_matrix and may_keep and not self._pause
         self._began_old, self._pause = self.keep, max(self._pause - 1, 0)
         self._made = self._taken = 0
         self._made_when_left: int | None = None
@@ -51,7 +52,7 @@ class Renewal(Plan):
         if self._began_old and not self._made:
             self._next_pause = 0
             spent = self._spent - self._spent_before
-            self._worn = gain * (self._spent + self.cost) < self._gained * spent
+            self._worn = gain * (self._spent + self.cost) < AHEAD * self._gained * spent
 
     def iteration(self, steps: int) -> int:
         return max(self._made, 1) if steps else 0
@@ -86,6 +87,8 @@ class Renewal(Plan):
     def pays(self, rate: float) -> bool:
         """Tell whether steps at this rate finish the solve for less than a new matrix would."""
         self._rate = rate
+        if self._worn:  # it has served for a first step, so that the new one is made nearer
+            return False
         if not (rate > 0 and self._norm > 0):
             return True
         to_go = math.log(self._norm / max(self._target, 1e-14 * self._first, 1e-300))
@@ -93,7 +96,7 @@ class Renewal(Plan):
         return steps * (1 - 1 / FRESH_GAIN) <= self.cost
 
     def renew(self) -> None:
-        if self._began_old and not self._made and self._taken <= 1:
+        if self._began_old and not (self._made or self._worn) and self._taken <= 1:
             self._pause, self._next_pause = (
                 self._next_pause,
                 min(2 * self._next_pause + 1, LONGEST_PAUSE),

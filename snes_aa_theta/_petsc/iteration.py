@@ -133,8 +133,9 @@ class Iteration:
         self._verdict = self.test(iteration, self._norm, self._before, self._trust)
         if self._verdict > 0 and (remedy := self._ask("converged")):
             self._verdict = 0
-            if remedy != Remedy():
+            if remedy.end or (remedy.renew and self.watch_w):
                 return remedy
+            self._apply(remedy)
         self._tested = True
         self.position.best.offer(self._norm)
         self.reporter.catch_up(self.steps)

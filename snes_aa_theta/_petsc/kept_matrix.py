@@ -22,6 +22,7 @@ from .members import member
 from .reduced import Reduced
 
 _KspReason = PETSc.KSP.ConvergedReason
+_PC_FAILED = _KspReason.DIVERGED_PCSETUP_FAILED
 LOOSEST = 0.1  # of Eisenstat–Walker's tolerances, when one is passed on to an old matrix
 
 
@@ -165,11 +166,13 @@ def follows_x(owner: PETSc.SNES) -> bool:
 
 
 def clear_failure(ksp: PETSc.KSP) -> None:
-    """Make MUMPS start afresh: after one failure, it refuses every later matrix."""
+    """After one failure, MUMPS and the incomplete factorisations refuse every later matrix."""
     pc = ksp.getPC()
     failed = ksp.getConvergedReason() < 0 and pc.getType() in ("lu", "cholesky")
     if failed and pc.getFactorSolverType() == "mumps":
         pc.reset()
+    elif pc.getType() in ("ilu", "icc") and ksp.getConvergedReason() == _PC_FAILED:
+        capi.call("MatFactorClearError", pc.getFactorMatrix())
 
 
 def _forcing(owner: PETSc.SNES, function: Function) -> list[PETSc.SNES]:

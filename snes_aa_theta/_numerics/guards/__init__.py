@@ -37,6 +37,7 @@ def guards_for(settings: Settings, solve: Circumstances, probes: Probes) -> list
     own_newton = settings.reuse or settings.handover
     forward = settings.forward != "never" and accelerates
     always = settings.forward == "always" or settings.objective
+    confirms = safe and solve.solves_f and settings.weights != "auto"  # F has the fields' units
     newton = HealthyNewton(probes, settings.respect_line_search)
     table: list[tuple[object, Guard]] = [
         (True, Lost(probes)),
@@ -47,7 +48,7 @@ def guards_for(settings: Settings, solve: Circumstances, probes: Probes) -> list
         (settings.max_growth, Growth(settings.max_growth, solve.watches_w)),
         (safe and solve.has_tolerance and accelerates, LastResort()),
         (solve.may_retreat, Runaway(settings.max_retreats, solve.max_it, probes)),
-        (solve.watches_w and solve.has_own_map, Agreement(probes, safe and solve.solves_f)),
+        (solve.watches_w and solve.has_own_map, Agreement(probes, confirms)),
         (safe and solve.has_tolerance, NoiseFloor(probes)),
         (settings.stall, Stall(settings.stall)),
         (forward, Forward(always)),

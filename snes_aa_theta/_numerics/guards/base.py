@@ -71,6 +71,10 @@ class Probes(Protocol):
 
     has_custom_test: bool
 
+    @property
+    def eps(self) -> float:
+        """Return the rounding unit of F."""
+
     def at_rounding_level(self) -> bool:
         """Tell whether no x in floating point could make F much smaller."""
 

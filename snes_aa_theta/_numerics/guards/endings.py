@@ -136,12 +136,12 @@ class Agreement(Guard):
     def arrived(self, seen: Seen) -> Remedy | None:
         if self._since_start and not seen.steps:
             self._start = seen.w, self._probes.function_norm()
-        if seen.facts.exact and seen.facts.keepable:
+        if seen.facts.keepable and (seen.facts.exact or not seen.steps):
             self._fresh = seen.w, self._probes.function_norm()
         return None
 
     def converged(self, seen: Seen) -> Remedy | None:
-        if not seen.facts.exact and not self._agrees(seen.w, self._fresh, STALE_LAG):
+        if not (seen.facts.exact or (seen.steps and self._agrees(seen.w, self._fresh, STALE_LAG))):
             return Remedy(renew=True)
         if not self._since_start or self._agrees(seen.w, self._start, LAG):
             return None

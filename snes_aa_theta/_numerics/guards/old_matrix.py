@@ -5,101 +5,113 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 
-from .base import Ending, Guard, Place, Probes, Remedy, Seen
+from .base import Advice, Ending, Guard, Place, Probes, Remedy, Seen
 
 # After a Newton step, its matrix must contract by this much. Kantorovich's theorem then has both
 # iterations converge to one root.
 CONTRACTION = 0.25
-# The first step with the last solve's matrix must contract by this much. If it is longer than this
-# fraction of x, then F must also agree with that matrix along it, to within the same factor.
-FIRST_CONTRACTION, LONG_STEP = 0.5, 0.1
+# Steps with an old matrix are on trial until w has fallen by the first factor. Until then each must
+# contract by the second, or the solve returns to where they began.
+PROVEN, TRIAL_CONTRACTION = 0.01, 0.5
+# If the first is longer than this fraction of x, F must agree with the matrix along it.
+LONG_STEP = 0.1
 # A step that multiplies F by more is undone before any test sees it.
 GROWTH = 10.0
 
 _RENEW = Remedy(renew=True)
-_UNDO = Remedy("undo", go=Place.PREVIOUS, renew=True)
 
 
 class OldMatrix(Guard):
-    """Steps with an old matrix are on trial. If all else fails, go back to Newton's own path."""
+    """Leave Newton's path only where it is safe to, and return to it if that was wrong."""
 
     def __init__(
         self, probes: Probes, pays: Callable[[float], bool], has_objective: bool, damping: float
     ) -> None:
         self._probes, self._pays, self._has_objective = probes, pays, has_objective
         self._unavoidable = abs(1 - damping)  # the rate of Newton's method itself
-        self._marked = self._has_left = self._on_trial = False
-        self._objective = math.inf
-        self._rates: list[float] = []  # with this matrix, in this solve
+        self._marked = False  # the last point on Newton's path
+        self._has_left = False  # for good, unless the solve fails
+        self._run: list[float] = []  # ‖w‖ before each step since the last with a new matrix
+        self._first_norm = self._objective = math.inf
 
     def ready(self, seen: Seen) -> Remedy | None:
         if seen.facts.exact:
-            self._rates, self._on_trial = [], False
             return None
-        if remedy := self._judge(seen):
+        if remedy := self._judge(seen) if self._run else self._admit(seen):
             return self._unless_at_rounding_level(seen, remedy)
-        if not self._marked:
-            self._marked = True
-            return Remedy(mark=True)
-        if seen.steps:
-            self._rates.append(self._rate(seen))
-        self._has_left |= self._on_trial
-        self._on_trial = True
+        if self._marked:
+            return None
+        self._marked = True
+        return Remedy(mark=True)
+
+    def advise(self, seen: Seen) -> Advice | None:
+        if seen.facts.exact:
+            self._has_left |= bool(self._run)
+            self._marked, self._run = self._has_left, []
+            return None
+        if not self._run:
+            self._first_norm = seen.norm
+        self._run.append(seen.w)
         if self._has_objective:
             self._objective = self._probes.objective()
         return None
 
-    def _rate(self, seen: Seen) -> float:
-        return seen.w / seen.steps[-1].residual_norm if seen.w else 0.0
+    def _admit(self, seen: Seen) -> Remedy | None:
+        limit, probes = CONTRACTION + self._unavoidable, self._probes
+        if seen.steps and seen.w > limit * seen.steps[-1].residual_norm:
+            return _RENEW
+        if self._marked or probes.relative_residual() <= LONG_STEP:
+            return None
+        return None if probes.is_newton_step(TRIAL_CONTRACTION + self._unavoidable) else _RENEW
 
     def _judge(self, seen: Seen) -> Remedy | None:
-        if not seen.steps:
-            is_long = self._probes.relative_residual() > LONG_STEP
-            fits = not is_long or self._probes.is_newton_step(FIRST_CONTRACTION + self._unavoidable)
-            return None if fits else _RENEW
-        rate = self._rate(seen)
-        if not self._on_trial:
-            return None if rate <= CONTRACTION + self._unavoidable else _RENEW
-        if rate >= 1 or (len(seen.steps) == 1 and rate > FIRST_CONTRACTION + self._unavoidable):
-            return _UNDO
-        self._has_left = True
+        run = self._run
+        rate = seen.w / run[-1] if run[-1] else 0.0
+        self._has_left |= run[-1] <= PROVEN * run[0]
+        if not self._has_left and rate > TRIAL_CONTRACTION + self._unavoidable:
+            return self._undo()
+        if seen.w > run[0]:
+            return self._undo()
         # Single rates are uneven. After a step with no gain, the next will do better.
-        earlier = self._rates[-1] if self._rates else rate * (1 - 0.75 * seen.steps[-1].theta)
-        expected = math.sqrt(rate * max(earlier, rate / 4))
-        return None if self._pays(expected) else _RENEW
-
-    def arrived(self, seen: Seen) -> Remedy | None:
-        if not self._on_trial:
+        if len(run) > 1:
+            expected = math.sqrt(seen.w / run[-2]) if run[-2] else 0.0
+        else:
+            expected = rate * (1 - seen.steps[-1].theta / 2)
+        if self._pays(expected):
             return None
-        rise = self._probes.objective() - self._objective if self._has_objective else 0.0
-        if seen.norm > GROWTH * seen.before or not rise <= 1e-12 * abs(self._objective):
-            return self._unless_at_rounding_level(seen, _UNDO)
-        return None
+        return self._undo() if rate > 1 else _RENEW
+
+    def _undo(self) -> Remedy:
+        self._run = []
+        self._marked = self._has_left
+        return Remedy("undo", go=Place.PREVIOUS if self._has_left else Place.MARK, renew=True)
 
     def _unless_at_rounding_level(self, seen: Seen, remedy: Remedy) -> Remedy:
-        self._on_trial = False
-        self._marked &= self._has_left
         probes = self._probes
-        if seen.steps and probes.relative_step() < 1e-8 and probes.may_end_at_rounding_level():
-            return Remedy(end=Ending.ROUNDING)
-        return remedy
+        tiny = seen.steps and probes.relative_step() < math.sqrt(probes.eps)
+        return (
+            Remedy(end=Ending.ROUNDING) if tiny and probes.may_end_at_rounding_level() else remedy
+        )
+
+    def arrived(self, seen: Seen) -> Remedy | None:
+        if not self._run:
+            return None
+        rise = self._probes.objective() - self._objective if self._has_objective else 0.0
+        grown = seen.norm > GROWTH * max(seen.before, self._first_norm)
+        if grown or not rise <= 1e3 * self._probes.eps * abs(self._objective):
+            return self._unless_at_rounding_level(seen, self._undo())
+        return None
 
     def converged(self, seen: Seen) -> Remedy | None:
         """A program's own test may read the step, which an old matrix can make short anywhere."""
-        if self._on_trial and self._probes.has_custom_test and seen.norm > seen.before / 2:
-            self._on_trial, self._has_left = False, True
-            return _RENEW
-        return None
+        doubted = self._probes.has_custom_test and seen.norm > seen.before / 2
+        return _RENEW if self._run and doubted and not seen.facts.exact else None
 
     def failed(self, seen: Seen) -> Remedy | None:
-        if self._on_trial:
-            self._on_trial = False
-            self._marked &= self._has_left
-            return _UNDO
-        return self.diverged(seen)
+        return self._undo() if self._run and not seen.facts.failure else self.diverged(seen)
 
     def diverged(self, seen: Seen) -> Remedy | None:
-        if not (self._marked and (self._has_left or self._on_trial)) or seen.facts.failure > 0:
+        if not (self._has_left or self._run) or seen.facts.failure > 0:
             return None
-        self._marked = self._has_left = self._on_trial = False
+        self._marked, self._has_left, self._run = False, False, []
         return Remedy("go_back", go=Place.MARK, robust=True)
