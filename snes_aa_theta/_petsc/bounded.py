@@ -2,11 +2,16 @@
 
 from __future__ import annotations
 
+import ctypes
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+
 import numpy as np
 from petsc4py import PETSc
 
 from .._numerics.record import Facts
 from .._numerics.schedule import Plan
+from . import capi
 from .function import Function
 from .host import Host
 from .kept_matrix import KeptMatrix
@@ -29,6 +34,35 @@ def _project(function: Function, residual: PETSc.Vec) -> None:
         finite = np.isfinite(r)
         np.clip(r.real, x.real - function.bounds.upper, x.real - function.bounds.lower, out=r.real)
         r[~finite] = np.nan
+
+
+@contextmanager
+def _only_assembling(owner: PETSc.SNES | None) -> Iterator[None]:
+    """Have a Newton solver make its matrix and take a step of zero.
+
+    Its own step would cost a factorisation, and leave the bounds.
+    """
+    if owner is None:
+        yield
+        return
+    with ExitStack() as undo:
+        idle = PETSc.KSP().create(owner.getComm())
+        undo.callback(idle.destroy)
+        idle.setType("richardson")
+        idle.getPC().setType("none")
+        idle.setNormType(PETSc.KSP.NormType.NONE)
+        idle.setTolerances(max_it=1)
+        capi.call("KSPRichardsonSetScale", idle, capi.Real(0))
+        undo.callback(owner.setKSP, owner.getKSP())
+        owner.setKSP(idle)
+        if owner.getType() == "newtonls":
+            undo.enter_context(LineSearch(owner).replaced(None))
+            forced = ctypes.c_int(capi.get("SNESGetForceIteration", ctypes.c_int, owner))
+            undo.callback(capi.call, "SNESSetForceIteration", owner, forced)
+            undo.callback(owner.setTolerances, atol=owner.getTolerances()[1])
+            capi.call("SNESSetForceIteration", owner, ctypes.c_int(1))
+            owner.setTolerances(atol=PETSc.INFINITY)
+        yield
 
 
 class Projected(Map):
@@ -86,6 +120,7 @@ class BoundedPreconditioner(Preconditioner):
         function.norm()  # before the preconditioner overwrites F
         active = function.active()
         assert active is not None
+        owner = self.npc.matrix_owner()
         # The reactions at the bounds join the right-hand side, so that a solution stays put.
         b = function.evaluate().copy()
         try:
@@ -93,7 +128,7 @@ class BoundedPreconditioner(Preconditioner):
             if rhs := function.snes.getRhs():
                 b.axpy(1, rhs)
             zero(function.vector, active)  # the preconditioner's first residual, with that b
-            with LineSearch(self.npc.snes).within_bounds(function):
+            with LineSearch(self.npc.snes).within_bounds(function), _only_assembling(owner):
                 failure, linear = self.npc.solve(b)
         finally:
             b.destroy()
