@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from petsc4py import PETSc
 
 from .host import Host, Reason
-from .members import member
+from .members import member, set_reason
 from .npc_members import npc_member
 from .relatives import with_descendants
 
@@ -38,7 +38,7 @@ class Counters:
                 # One that the last application made has done its work in this solve.
                 if not self._applications:
                     member(solver, "nfuncs").value = member(solver, "linear_its").value = 0
-                    solver.setConvergedReason(0)
+                    set_reason(solver, 0)
 
     @contextmanager
     def application(self) -> Iterator[None]:

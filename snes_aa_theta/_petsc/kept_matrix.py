@@ -75,7 +75,8 @@ class KeptMatrix:
         self._fresh = owner.getFunctionEvaluations() - evaluations, self._fresh[1]
         if self._fresh[0] and function.is_fragile:
             function.is_current = False
-        owner.getKSP().setOperators(*matrices)
+        if function.bounds is None:  # or else it keeps the reduced matrix, and its analysis
+            owner.getKSP().setOperators(*matrices)
         return _domain_error(owner)
 
     def solve_new(

@@ -12,9 +12,9 @@ from .._numerics.schedule import Plan
 from .._numerics.space import Array
 from .dirichlet import fixed_entries
 from .function import Function
-from .host import NOT_FINITE, Reason
+from .host import Reason
 from .kept_matrix import KeptMatrix, follows_x
-from .line_search import LineSearch
+from .line_search import EVALUATION_FAILURES, LineSearch
 from .maps import Evaluation, Landing, Map, Preconditioner
 from .members import member
 from .reduced import zero
@@ -89,8 +89,8 @@ class LinearSolves(Map):
             return int(Reason.CONVERGED_SNORM_RELATIVE)
         failures = member(snes, "failures")
         failures.value += 1
-        if outcome <= 2:  # PETSc's codes for a value that is not finite, and for a domain error
-            return NOT_FINITE if outcome == 1 else int(Reason.DIVERGED_FUNCTION_DOMAIN)
+        if outcome in EVALUATION_FAILURES:
+            return EVALUATION_FAILURES[outcome]
         return int(Reason.DIVERGED_LINE_SEARCH) * (failures.value >= snes.getMaxStepFailures())
 
     def close(self) -> None:

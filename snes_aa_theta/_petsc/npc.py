@@ -81,7 +81,8 @@ def connect(snes: PETSc.SNES) -> bool:
     if npc.getDM() == snes.getDM():
         # PETSc does this once, and only for a preconditioner that has no DM yet.
         matrices.pass_on(snes, npc)
-        if not capi.get("SNESGetApplicationContext", _POINTER, npc):
+        own = capi.get("SNESGetApplicationContext", _POINTER, npc)
+        if not (own or npc_member(npc, "computes_context").value):  # it would destroy ours
             context = _POINTER(capi.get("SNESGetApplicationContext", _POINTER, snes))
             capi.call("SNESSetApplicationContext", npc, context)
         if npc.getAttr("__appctx__") is None:  # petsc4py's half of it

@@ -32,7 +32,9 @@ def _locate(snes: PETSc.SNES, matrix: PETSc.Mat) -> dict[str, tuple[int, Any]]:
     dm = _offset_of(snes, _POINTER(snes.getDM().handle))
     if ctypes.string_at(snes.handle + dm + pointer, 1) != b"\1":  # PETSc has made this one
         raise LookupError("SNESGetDM")
+    call("SNESSetComputeApplicationContext", snes, compute := _POINTER(0x5AA5C370), None)
     return {
+        "computes_context": (_offset_of(snes, compute), _POINTER),
         "dm": (dm, _POINTER),
         "dm_is_automatic": (dm + pointer, ctypes.c_bool),
         "jacobian": (_offset_of(snes, _POINTER(matrix.handle)), _POINTER),

@@ -21,7 +21,7 @@ from .._options import (
 )
 from . import capi, configuration, npc, registration
 from .bounded import BoundedPreconditioner, Projected
-from .bounds import bounds_of, has_bounds
+from .bounds import bounds_of, has_bounds, release_bounds
 from .errors import reported
 from .function import Function, has_objective
 from .host import Host, host_of
@@ -71,6 +71,7 @@ class AAThetaSNES:
             if getattr(snes, name) == ours:
                 setattr(snes, name, general)
         self.reset(snes)
+        release_bounds(snes)
         self._close_viewer()
 
     def reset(self, snes: PETSc.SNES) -> None:
