@@ -62,7 +62,7 @@ class Function:
     def _free(self, values: Array) -> Array:
         return values if self.bounds is None else np.where(self._active, 0, values)
 
-    def _project(self, point: PETSc.Vec) -> None:
+    def project(self, point: PETSc.Vec) -> None:
         if self.bounds is not None:
             with entries(point) as values:
                 self.bounds.project(values)
@@ -73,7 +73,7 @@ class Function:
         x = self.x.copy()
         try:
             self.x.axpy(-1, step)
-            self._project(self.x)  # rounding may have crossed a bound
+            self.project(self.x)  # rounding may have crossed a bound
             self.moved()
             yield
         finally:
@@ -90,7 +90,7 @@ class Function:
         """Return ‖F(point) − expected·F(x)‖, and leave F(x) in the vector."""
         value = self.evaluate().copy()
         self.active()
-        self._project(point)
+        self.project(point)
         try:
             self.snes.computeFunction(point, self.vector)
             with entries(self.vector) as f, entries(value, readonly=True) as exact:

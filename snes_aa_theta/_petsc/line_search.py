@@ -11,7 +11,7 @@ from petsc4py import PETSc
 
 from .._numerics.space import Array
 from .capi import Real, call, get, library
-from .function import Function
+from .function import Function, has_objective
 from .host import NOT_FINITE, Reason
 from .vectors import borrowed, entries
 
@@ -20,6 +20,7 @@ _Project = ctypes.CFUNCTYPE(ctypes.c_int, _POINTER, _POINTER)
 _Norm = ctypes.CFUNCTYPE(ctypes.c_int, _POINTER, _POINTER, _POINTER, ctypes.POINTER(Real))
 _Slope = ctypes.CFUNCTYPE(ctypes.c_int, *[_POINTER] * 5)
 
+_UNSEEN = float(np.finfo(PETSc.RealType).eps) ** 0.5  # near a minimum, a step acts by its square
 # The SNES's reasons for the outcomes of a search that could not evaluate. Newer PETSc has two more.
 EVALUATION_FAILURES = {1: NOT_FINITE, 2: int(Reason.DIVERGED_FUNCTION_DOMAIN)}
 if hasattr(Reason, "DIVERGED_OBJECTIVE_DOMAIN"):
@@ -33,6 +34,7 @@ class LineSearch:
     def __init__(self, snes: PETSc.SNES) -> None:
         self._snes = snes
         self._search = _POINTER(get("SNESGetLineSearch", _POINTER, snes))
+        self._bounded: Function | None = None
 
     @property
     def kind(self) -> str | None:
@@ -57,8 +59,18 @@ class LineSearch:
 
     def apply(self, x: PETSc.Vec, f: PETSc.Vec, norm: float, step: PETSc.Vec) -> int:
         """Move x against the step, and put F in ``f``. Return 0, or how the search failed."""
+        if (function := self._bounded) and self._is_too_short_to_judge(x, step):
+            x.axpy(-1, step)
+            function.project(x)
+            function.snes.computeFunction(x, f)
+            call("SNESLineSearchSetLambda", self._search, Real(1))
+            return 0
         call("SNESLineSearchApply", self._search, x, f, ctypes.byref(Real(norm)), step)
         return int(get("SNESLineSearchGetReason", ctypes.c_int, self._search))
+
+    def _is_too_short_to_judge(self, x: PETSc.Vec, step: PETSc.Vec) -> bool:
+        """Rounding hides its effect on an objective. Without bounds, it would end the solve."""
+        return has_objective(self._snes) and bool(step.norm() < _UNSEEN * x.norm())
 
     def checks(self) -> dict[str, tuple[ctypes.c_void_p, ctypes.c_void_p]]:
         """Return the user's checks before and after a search, with their contexts."""
@@ -151,9 +163,11 @@ class LineSearch:
             call("SNESLineSearchBTSetAlpha", self._search, Real(0))
         # Older PETSc takes only the first two.
         library.SNESLineSearchSetVIFunctions(self._search, project, norm, slope)
+        self._bounded = function
         try:
             yield
         finally:
+            self._bounded = None
             call("SNESLineSearchSetVIFunctions", self._search, None, None, None)
             if backtracks:
                 call("SNESLineSearchBTSetAlpha", self._search, alpha)
