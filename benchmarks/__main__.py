@@ -3,6 +3,7 @@
 benchmarks, all by default:
   robustness        problems solved and evaluations (seconds)
   controls          a problem on which each control helps (seconds)
+  bounds            evaluations and matrices with active bounds (seconds)
   step_cost         time and memory per step (about 10 minutes, 8 GB)
   time_to_solution  reuse and hand-over in Firedrake (about 15 minutes)
   newton            newtonaa on nine Newton programs (about 15 minutes)
@@ -16,7 +17,7 @@ import importlib
 
 from demos.common.cli import Parser, run_main, say, write_json
 
-NAMES = ("robustness", "controls", "step_cost", "time_to_solution", "newton")
+NAMES = ("robustness", "controls", "bounds", "step_cost", "time_to_solution", "newton")
 
 
 def main() -> None:
