@@ -30,10 +30,10 @@ PAPER: Parameters = {
 # Keep each factorisation until it is stale, and move to Newton once that is safe.
 FAST: Parameters = {
     "snes_aa_theta_safeguards": True,
-    "snes_aa_theta_m": 20,
+    "snes_aa_theta_m": "auto",
     "snes_aa_theta_start": "growing",
     "snes_aa_theta_reuse": True,
-    "snes_aa_theta_handover": 0.007,
+    "snes_aa_theta_handover": "auto",
 }
 
 

@@ -19,6 +19,7 @@ RETRY = 0.25
 PATIENCE, RESUME = 3, 0.01
 # An automatic hand-over comes once the way still to go, at the rate of this many steps, is this
 # fraction of the first step.
+
 RATE_STEPS, CLOSE = 5, 0.1
 USUAL_COST = 10.0  # of a matrix, until it has been priced
 

@@ -62,7 +62,7 @@ class OldMatrix(Guard):
             return _RENEW
         if self._marked or probes.relative_residual() <= LONG_STEP:
             return None
-        return None if probes.is_newton_step(TRIAL_CONTRACTION + self._unavoidable) else _RENEW
+        return None if probes.is_newton_step(limit) else _RENEW
 
     def _judge(self, seen: Seen) -> Remedy | None:
         run = self._run
