@@ -23,7 +23,7 @@ class Renewal(Plan):
     matrix. An iteration is one new matrix and the steps with old ones around it.
     """
 
-    newton = True
+    newton, may_start_again = True, False
 
     def __init__(self, settings: Settings) -> None:
         super().__init__(settings)
@@ -39,6 +39,7 @@ class Renewal(Plan):
         self.keep = has_matrix and may_keep and not self._pause
         self._began_old, self._pause = self.keep, max(self._pause - 1, 0)
         self._made = self._taken = 0
+        self.trust = None
         self._made_when_left: int | None = None
         self._spent_before = self._spent
         self._first = self._target = self._norm = math.nan
@@ -73,6 +74,7 @@ class Renewal(Plan):
     def note(self, step: Step, facts: Facts) -> None:
         self.steps += 1
         self._taken += 1
+        self.trust = facts.exact
         if facts.exact:
             self.matrices += 1
             self._made += 1

@@ -32,6 +32,8 @@ class Plan:
     reusing = False  # a new matrix may be kept
     whole_steps = False  # a Newton preconditioner should do without its line search
     event = "refresh"  # what to call the next new matrix
+    may_start_again = True  # so the first iterate must be saved
+    trust: bool | None = None  # whether the last step's length measures the error, if that is known
 
     def __init__(self, settings: Settings) -> None:
         self._settings = settings

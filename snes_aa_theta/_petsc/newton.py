@@ -103,7 +103,7 @@ class Newton(LinearSolves):
     def __init__(self, function: Function, matrix: KeptMatrix, npc: Preconditioner | None) -> None:
         super().__init__(function, matrix)
         self._npc = npc
-        self.search = LineSearch(function.snes)
+        self.search: LineSearch = LineSearch(function.snes)
 
     def evaluate(self, plan: Plan) -> Evaluation:
         snes = self.function.snes

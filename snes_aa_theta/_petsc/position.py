@@ -18,12 +18,14 @@ from .vectors import entries
 class Position:
     """Moves x, and remembers the places to which it can return."""
 
-    def __init__(self, function: Function, accelerator: Accelerator) -> None:
+    def __init__(
+        self, function: Function, accelerator: Accelerator, best: BestIterate, saves_start: bool
+    ) -> None:
         self._function, self._x = function, function.x
         self._accelerator, self._history = accelerator, accelerator.history
-        self.best = BestIterate(accelerator.history)
+        self.best = best
         self._saved: dict[Place, Array] = {}
-        self.saves_start = True
+        self._saves_start = saves_start
         if function.bounds is not None:
             self._arrive()
 
@@ -31,7 +33,7 @@ class Position:
         self, found: Evaluation, beta: float | None, advice: Advice, search: LineSearch | None
     ) -> float | None:
         """Take a step, subject to the checks of ``search``. Return what `Accelerator.step` does."""
-        if self.saves_start and len(self._accelerator.steps) == 1:
+        if self._saves_start and len(self._accelerator.steps) == 1:
             self._saved[Place.START] = self._history.previous.copy()
         self.best.before_step()
         with (

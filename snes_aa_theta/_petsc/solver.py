@@ -29,6 +29,7 @@ from .iteration import Iteration
 from .kept_matrix import KeptMatrix
 from .maps import Map, Preconditioner
 from .members import set_reason
+from .observer import Observer
 from .reporting import Reporter, view_lines
 from .reuse import Linearised
 from .state import given_matrix, state_of
@@ -157,7 +158,9 @@ class AAThetaSNES:
             function = Function(snes, x, history.space, bounds)
             g, plan = self._map(host, function, settings, cleanup)
             watch_w, rescale = self._watches_w(snes, settings), workspace.inner_product.rescale
-            reason = Iteration(host, g, plan, accelerator, reporter, watch_w, rescale).run()
+            reason = Iteration(
+                host, Observer(g, plan, accelerator, watch_w, rescale), reporter
+            ).run()
             history.trusted = reason > 0
         set_reason(snes, reason)
         if self._viewer is not None:

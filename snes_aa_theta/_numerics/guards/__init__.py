@@ -17,7 +17,6 @@ from .recovery import Backtrack, Growth, Runaway, Stall
 class Circumstances(NamedTuple):
     """What the host knows about a solve before it starts."""
 
-    eps: float
     max_it: int
     has_tolerance: bool  # false if the solve is to run a fixed number of steps
     may_retreat: bool
@@ -52,6 +51,6 @@ def guards_for(settings: Settings, solve: Circumstances, probes: Probes) -> list
         (safe and solve.has_tolerance, NoiseFloor(probes)),
         (settings.stall, Stall(settings.stall)),
         (forward, Forward(always)),
-        (settings.objective, Descent(probes, solve.eps)),
+        (settings.objective, Descent(probes)),
     ]
     return [guard for wanted, guard in table if wanted]

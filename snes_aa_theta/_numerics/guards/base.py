@@ -35,6 +35,7 @@ class Remedy(NamedTuple):
 
     event: str | None = None
     go: Place | None = None
+    tested: bool = False  # the convergence test has already seen that place
     restart: bool = False  # clear the history; any place but PLAIN does that too
     mark: bool = False  # remember this iterate
     damping: float = 1.0  # multiplies the damping of later steps; infinity restores it
@@ -48,7 +49,7 @@ class Advice(NamedTuple):
     """A guard's wish for the coming step."""
 
     plain: str | None = None  # do not accelerate; the name of the event
-    check: bool = False  # find out whether the step points against w
+    check: bool = False  # ask `stepped`, and find out whether the step points against w
 
 
 class Seen(NamedTuple):

@@ -41,7 +41,7 @@ class Forward(Guard):
         return _CHECK if self._acting else None
 
     def stepped(self, seen: Seen) -> Remedy | None:
-        if not self._acting:
+        if not self._acting:  # another guard has asked for this moment
             return None
         # Where w does not change at all, the history has no direction to offer.
         last = seen.steps[-1]
@@ -54,14 +54,14 @@ class Forward(Guard):
 class Descent(Guard):
     """Refuse an accelerated step that raises the objective by more than rounding."""
 
-    def __init__(self, probes: Probes, eps: float) -> None:
-        self._objective, self._slack = probes.objective, 16 * eps
+    def __init__(self, probes: Probes) -> None:
+        self._objective, self._slack = probes.objective, 16 * probes.eps
         self._limit = 0.0
 
     def advise(self, seen: Seen) -> Advice | None:
         value = self._objective()
         self._limit = value + self._slack * abs(value)
-        return None
+        return Advice(check=True)
 
     def stepped(self, seen: Seen) -> Remedy | None:
         if is_accelerated(seen.steps[-1]) and not self._objective() <= self._limit:

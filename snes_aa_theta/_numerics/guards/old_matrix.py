@@ -84,7 +84,8 @@ class OldMatrix(Guard):
     def _undo(self) -> Remedy:
         self._run = []
         self._marked = self._has_left
-        return Remedy("undo", go=Place.PREVIOUS if self._has_left else Place.MARK, renew=True)
+        place = Place.PREVIOUS if self._has_left else Place.MARK
+        return Remedy("undo", go=place, tested=True, renew=True)
 
     def _unless_at_rounding_level(self, seen: Seen, remedy: Remedy) -> Remedy:
         probes = self._probes
@@ -114,4 +115,4 @@ class OldMatrix(Guard):
         if not (self._has_left or self._run) or seen.facts.failure > 0:
             return None
         self._marked, self._has_left, self._run = False, False, []
-        return Remedy("go_back", go=Place.MARK, robust=True)
+        return Remedy("go_back", go=Place.MARK, tested=True, robust=True)
