@@ -23,7 +23,15 @@ from .relatives import has_newton_type
 from .vectors import entries
 
 # These evaluate F only through their line search, or are the user's own code.
-_PROJECTABLE = ("nrichardson", "qn", "ncg", "ngs", "shell", "python")
+_PROJECTABLE = ("nrichardson", "qn", "ncg", "shell", "python")
+
+
+def _is_projectable(npc: PETSc.SNES) -> bool:
+    if npc.getType() != "ngs":
+        return npc.getType() in _PROJECTABLE
+    sweep = ctypes.c_void_p()  # without one, PETSc's secant sweeps evaluate F wherever they like
+    capi.call("SNESGetNGS", npc, ctypes.byref(sweep), None)
+    return bool(sweep)
 
 
 def _project(function: Function, residual: PETSc.Vec) -> None:
@@ -87,13 +95,15 @@ class BoundedPreconditioner(Preconditioner):
     """Projecting a preconditioner's result is not enough: it must leave out the active entries."""
 
     def __init__(self, host: Host, function: Function, matrix: KeptMatrix) -> None:
-        kind = function.snes.getNPC().getType()
-        if not (kind in _PROJECTABLE or has_newton_type(function.snes.getNPC())):
+        npc = function.snes.getNPC()
+        if not (has_newton_type(npc) or _is_projectable(npc)):
             raise ValueError(
-                f"-{function.snes.getOptionsPrefix() or ''}npc_snes_type {kind} would leave the "
-                f"variable bounds. Use a Newton type, ksponly, or one of {', '.join(_PROJECTABLE)}"
+                f"-{npc.getOptionsPrefix() or ''}snes_type {npc.getType()} would leave the "
+                f"variable bounds. Use a Newton type, ksponly, {', '.join(_PROJECTABLE)}, or ngs "
+                "with a function of your own"
             )
         super().__init__(host, function, respect_line_search=False)
+        self.runs_newton = self.solves_f and has_newton_type(npc)
         self._solves = LinearSolves(function, matrix)
 
     def evaluate(self, plan: Plan) -> Evaluation:

@@ -20,6 +20,7 @@ _Project = ctypes.CFUNCTYPE(ctypes.c_int, _POINTER, _POINTER)
 _Norm = ctypes.CFUNCTYPE(ctypes.c_int, _POINTER, _POINTER, _POINTER, ctypes.POINTER(Real))
 _Slope = ctypes.CFUNCTYPE(ctypes.c_int, *[_POINTER] * 5)
 
+_UNPROJECTED = ("nleqerr", "ncglinear")
 _UNSEEN = float(np.finfo(PETSc.RealType).eps) ** 0.5  # near a minimum, a step acts by its square
 # The SNES's reasons for the outcomes of a search that could not evaluate. Newer PETSc has two more.
 EVALUATION_FAILURES = {1: NOT_FINITE, 2: int(Reason.DIVERGED_FUNCTION_DOMAIN)}
@@ -134,6 +135,12 @@ class LineSearch:
         if bounds is None:
             yield
             return
+
+        if self.kind in _UNPROJECTED:
+            raise ValueError(
+                f"-{self._snes.getOptionsPrefix() or ''}snes_linesearch_type {self.kind} would "
+                "leave the variable bounds. Use another, such as cp"
+            )
 
         def free_part(f: int, x: int) -> Array:
             with borrowed(f, readonly=True) as values, borrowed(x, readonly=True) as point:

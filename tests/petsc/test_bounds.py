@@ -8,7 +8,7 @@ import pytest
 from numpy.testing import assert_allclose
 from petsc4py import PETSc
 
-from ..helpers import COMPLEX, PythonMap, Reason, Solver, raises, whole
+from ..helpers import PythonMap, Reason, Solver, raises, whole
 from .diffusion import Transient, tridiagonal
 from .obstacle import FLOOR, NONE, String, on_the_floor, waves
 
@@ -21,6 +21,7 @@ SOLVERS = [
     f"{NEWTON} snes_linesearch_type=cp",
     f"{NEWTON} npc_snes_type=nrichardson",
     f"{AA} npc_snes_type=newtonls",
+    f"{AA} npc_snes_type=vinewtonrsls",
     f"{AA} npc_snes_type=nrichardson",
     f"{AA} npc_snes_type=qn npc_snes_max_it=3",
     f"{AA} npc_snes_type=ncg npc_snes_max_it=3",
@@ -31,7 +32,6 @@ SOLVERS = [
 ]
 BOXES = {"lower": (-0.2, NONE), "upper": (-NONE, 0.3), "both": (-0.2, 0.3)}
 each_type = pytest.mark.parametrize("options", MAIN)
-needs_rsls = pytest.mark.skipif(COMPLEX, reason="PETSc's VI types need real scalars")
 
 
 @pytest.mark.parametrize("options", SOLVERS)
@@ -39,7 +39,6 @@ def test_closed_form_from_a_start_outside(options):
     assert_allclose(String(options).within().solve(-1), on_the_floor(17), atol=1e-7)
 
 
-@needs_rsls
 @pytest.mark.parametrize(
     ("options", "box"),
     [(o, box) for o in SOLVERS for box in BOXES if o in MAIN or box == "both"],
@@ -50,7 +49,6 @@ def test_nonlinear_problem_as_vinewtonrsls(options, box):
     assert np.isclose(ours[:, None], BOXES[box]).any()
 
 
-@needs_rsls
 @pytest.mark.parametrize("box", BOXES)
 def test_newtonaa_sees_the_same_norm_and_makes_no_more_matrices(box):
     ours, theirs = (String(o, waves, 50, 33).within(*BOXES[box]) for o in (NEWTON, RSLS))
@@ -134,7 +132,6 @@ def test_right_hand_side(options):
     assert_allclose(string.solve(b=b), on_the_floor(17), atol=1e-7)
 
 
-@needs_rsls
 @each_type
 def test_time_stepper(options):
     def last_state(options):
@@ -163,6 +160,16 @@ def test_users_map_is_only_called_inside():
     assert_allclose(solver.solve().solution, on_the_floor(17)[1:-1], atol=1e-7)
 
 
+def test_users_gauss_seidel():
+    def sweep(snes, x, b):
+        u = x.array
+        for i in range(1, 16):
+            u[i] = max((u[i - 1] + u[i + 1]).real / 2 - 1 / 16**2, FLOOR)
+
+    string = String(f"{AA} npc_snes_type=ngs", host=lambda string: string.snes.setNGS(sweep))
+    assert_allclose(string.within().solve(), on_the_floor(17), atol=1e-7)
+
+
 @each_type
 def test_equal_bounds_fix_an_entry(options):
     fixed = np.arange(17) == 8
@@ -184,7 +191,6 @@ def test_zero_tolerance_suits_small_units(options):
     assert_allclose(1e10 * string.solve(), on_the_floor(17), atol=1e-7)
 
 
-@needs_rsls
 def test_vi_monitor_prints_what_petsc_does(capfd):
     def counts(options):
         String(f"{options} snes_vi_monitor", waves).within(*BOXES["both"]).solve()
@@ -208,6 +214,8 @@ def test_bounds_are_freed_with_the_solver(options):
     ("options", "message"),
     [
         (f"{AA} npc_snes_type=anderson", "npc_snes_type anderson would leave the variable bounds"),
+        (f"{AA} npc_snes_type=ngs", "npc_snes_type ngs would leave the variable bounds"),
+        (f"{NEWTON} snes_linesearch_type=nleqerr", "nleqerr would leave the variable bounds"),
         (f"{NEWTON} snes_vi_zero_tolerance=tiny", "snes_vi_zero_tolerance must be a number"),
     ],
 )
