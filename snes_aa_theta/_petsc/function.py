@@ -60,7 +60,7 @@ class Function:
         return self._active
 
     def _free(self, values: Array) -> Array:
-        return values if self.bounds is None else np.where(self._active, 0, values)
+        return values if self._active is None else np.where(self._active, 0, values)
 
     def project(self, point: PETSc.Vec) -> None:
         if self.bounds is not None:
