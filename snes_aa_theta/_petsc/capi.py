@@ -8,11 +8,13 @@ from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
+from mpi4py import MPI
 from petsc4py import PETSc
 
 # Looking symbols up through petsc4py finds the very PETSc that it uses. PyDLL, unlike CDLL,
 # passes on a Python exception that a callback leaves behind.
 library = ctypes.PyDLL(PETSc.__file__)
+HAS_MPI = not hasattr(library, "MPIUNI_Memcpy")
 
 Int: Any = np.ctypeslib.as_ctypes_type(PETSc.IntType)
 Real: Any = np.ctypeslib.as_ctypes_type(PETSc.RealType)
@@ -36,6 +38,11 @@ def get(name: str, ctype: Any, *arguments: Any) -> Any:
     result = ctype()
     call(name, *arguments, ctypes.byref(result))
     return result.value
+
+
+def mpi_comm(item: PETSc.Object) -> MPI.Intracomm:
+    """Return an object's communicator. In a PETSc without MPI, ``tompi4py`` would crash."""
+    return item.getComm().tompi4py() if HAS_MPI else MPI.COMM_SELF
 
 
 def help_requested() -> bool:

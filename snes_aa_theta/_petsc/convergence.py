@@ -49,6 +49,7 @@ class ConvergenceTest:
         """
         snes = self._snes
         x_norm, step_norm = self._space.deferred if iteration else (0.0, 0.0)
+        self._probes.note_step()
         if not iteration:
             self._first = norm
         elif self._shows_update:

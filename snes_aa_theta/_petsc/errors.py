@@ -10,12 +10,13 @@ from typing import ParamSpec, TypeVar
 from mpi4py import MPI
 from petsc4py import PETSc
 
-from .capi import library
+from .capi import HAS_MPI, library
 
 Parameters = ParamSpec("Parameters")
 Result = TypeVar("Result")
 
 _PETSC_ERR_USER, _PETSC_ERROR_INITIAL = 83, 0
+_MPIUNI_COMM_SELF = 1
 
 
 def root_cause(error: BaseException) -> BaseException:
@@ -36,7 +37,7 @@ def reported(method: Callable[Parameters, Result]) -> Callable[Parameters, Resul
             failure = root_cause(error)
         if not isinstance(failure, PETSc.Error):
             text = f"{type(failure).__name__}: {failure}".replace("%", "%%")
-            comm = ctypes.c_void_p(MPI._handleof(MPI.COMM_SELF))
+            comm = ctypes.c_void_p(MPI._handleof(MPI.COMM_SELF) if HAS_MPI else _MPIUNI_COMM_SELF)
             where = (0, method.__qualname__.encode(), b"snes_aa_theta")
             message = text.encode(errors="replace")
             library.PetscError(comm, *where, _PETSC_ERR_USER, _PETSC_ERROR_INITIAL, message)

@@ -8,6 +8,7 @@ from petsc4py import PETSc
 
 from .._numerics.space import Array
 from .._options import flag
+from . import capi
 from .members import call_update, member, set_reason
 from .vectors import entries
 
@@ -23,7 +24,7 @@ class Host:
 
     def __init__(self, snes: PETSc.SNES) -> None:
         self.snes = snes
-        self._comm = snes.getComm().tompi4py()
+        self._comm = capi.mpi_comm(snes)
         self._unlogged = 0  # linear iterations
         self._linear_iterations = member(snes, "linear_its")
         self._update = member(snes, "update")
@@ -62,6 +63,16 @@ class Host:
                 copy.destroy()
         moved, rewritten = self._comm.allreduce(np.array(changed, int), MPI.SUM) > 0
         return moved, rewritten
+
+    def finish(self, x: PETSc.Vec, reason: int) -> None:
+        snes = self.snes
+        set_reason(snes, reason)
+        unmeasured = snes.getNormSchedule() == PETSc.SNES.NormSchedule.NONE
+        on_the_left = unmeasured and (snes.getOptionsPrefix() or "").endswith("npc_")
+        if on_the_left and reason < 0 and reason != Reason.DIVERGED_MAX_IT:
+            # The best iterate may be the start. An outer line search reads no reason, and would
+            # take that for a root. PETSc marks the result of a failed PC in the same way.
+            x.set(np.inf)
 
     def agree_on_failure(self, failure: int) -> int:
         """Return the same reason on every rank for an evaluation that has failed on some."""

@@ -51,7 +51,7 @@ class KeptMatrix:
     def is_as_left(self, owner: PETSc.SNES) -> bool:
         """Tell whether nobody has touched the matrix or its solver since `leave`."""
         same = self._left_as is not None and self._left_as == _state(owner)
-        return bool(owner.getComm().tompi4py().allreduce(same, MPI.LAND))
+        return bool(capi.mpi_comm(owner).allreduce(same, MPI.LAND))
 
     def leave(self, owner: PETSc.SNES, is_sound: bool) -> None:
         self._left_as = _state(owner) if is_sound else None
@@ -209,7 +209,7 @@ def _domain_error(owner: PETSc.SNES) -> int:
         return 0
     flag = member(owner, "jacobian_domain_error")
     raised, flag.value = bool(flag.value), False
-    anywhere = owner.getComm().tompi4py().allreduce(raised, MPI.LOR)
+    anywhere = capi.mpi_comm(owner).allreduce(raised, MPI.LOR)
     return int(Reason.DIVERGED_JACOBIAN_DOMAIN) if anywhere else 0
 
 

@@ -7,6 +7,7 @@ import math
 import numpy as np
 from petsc4py import PETSc
 
+from .._numerics.guards.recovery import is_accelerated
 from .._numerics.record import Step
 from .function import Function
 from .members import has_default_test, skips_test
@@ -27,6 +28,7 @@ class Probes:
         self.residual: PETSc.Vec = function.vector  # x − g(x), as last evaluated
         self._first_step: tuple[float, float] | None = None  # the 2-norms of x and of the step
         self._probe_below = math.inf
+        self._noted, self._longest_w = 0, 0.0  # steps, and the 2-norm of w in the plain ones
         self.has_custom_test = not (has_default_test(function.snes) or skips_test(function.snes))
 
     @property
@@ -41,9 +43,16 @@ class Probes:
         x_norm = self._function.x.norm()
         return float(self.residual.norm() / x_norm) if x_norm else math.inf
 
+    def note_step(self) -> None:
+        """A plain step shows the fields of w that the chosen norm makes little of."""
+        if self._noted < len(self._steps) and not is_accelerated(last := self._steps[-1]):
+            self._longest_w = max(self._longest_w, self._space.deferred[1] / last.beta)
+        self._noted = len(self._steps)
+
     def is_lost(self) -> bool:
         if not self._steps:
             return False
+        self.note_step()
         x_norm, step_norm = self._space.deferred
         self._first_step = self._first_step or (x_norm, step_norm)
         first = self._steps[0]
@@ -51,7 +60,7 @@ class Probes:
             return False
         # The first step converts the chosen norm of w to a 2-norm.
         lost_below = ROUNDING_UNITS * self._space.eps * x_norm * first.beta
-        return all(
+        return self._longest_w * first.beta < lost_below and all(
             step.residual_norm / first.residual_norm * self._first_step[1] < lost_below
             for step in self._steps
         )

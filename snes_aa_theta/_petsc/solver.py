@@ -28,7 +28,6 @@ from .host import Host, host_of
 from .iteration import Iteration
 from .kept_matrix import KeptMatrix
 from .maps import Map, Preconditioner
-from .members import set_reason
 from .observer import Observer
 from .reporting import Reporter, view_lines
 from .reuse import Linearised
@@ -50,7 +49,7 @@ class AAThetaSNES:
     _defaults: ClassVar[dict[str, tuple[float, float]]] = {
         "max_it": (50, 10000),
         "max_funcs": (10000, 30000),
-        "stol": (_GENERAL_STOL, 1e-20),
+        "stol": (_GENERAL_STOL, float(PETSc.RealType(1e-20))),
     }
 
     def __init__(self) -> None:
@@ -162,7 +161,7 @@ class AAThetaSNES:
                 host, Observer(g, plan, accelerator, watch_w, rescale), reporter
             ).run()
             history.trusted = reason > 0
-        set_reason(snes, reason)
+        host.finish(x, reason)
         if self._viewer is not None:
             self._viewer.flush()
 
