@@ -12,6 +12,7 @@ import pytest
 from petsc4py import PETSc
 
 import snes_aa_theta
+from snes_aa_theta._petsc import capi
 
 ROOT = Path(__file__).parents[1]
 Reason = PETSc.SNES.ConvergedReason
@@ -73,9 +74,7 @@ def scalars(values):
 
 def whole(vector):
     """All of a vector's entries, on every rank."""
-    return np.concatenate(
-        vector.getComm().tompi4py().allgather(vector.getArray(readonly=True).copy())
-    )
+    return np.concatenate(capi.mpi_comm(vector).allgather(vector.getArray(readonly=True).copy()))
 
 
 def dense_matrix(values, like):

@@ -40,7 +40,7 @@ def attach(problem, place, callback):
             callback(s)
             reason = s.getConvergedReason()
             s.setConvergedReason(0)  # a test gives its reason by returning it
-            return reason or Reason.CONVERGED_FNORM_ABS * (problem.error < EPS**0.5 * 10)
+            return reason or Reason.CONVERGED_FNORM_ABS * (problem.error < 200 * EPS)
 
         snes.setConvergenceTest(test)
     elif place == "step":

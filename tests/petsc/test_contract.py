@@ -7,7 +7,7 @@ from petsc4py import PETSc
 
 from snes_aa_theta import history
 
-from ..helpers import PythonMap, Reason, Solver, configure, contraction, raises, scalars, whole
+from ..helpers import EPS, PythonMap, Reason, Solver, configure, contraction, raises, scalars, whole
 
 N = 12
 G = contraction(N)
@@ -81,7 +81,7 @@ def test_right_hand_side(kind, npc):
     b.setArray(scalars(np.arange(N)))
     x = solver.solve(b).solution
     assert_allclose(x - G(x), np.arange(N), atol=1e-5)
-    assert solver.snes.getFunction()[0].norm() < 1e-5
+    assert solver.snes.getFunction()[0].norm() < 1e-5 + 1e4 * EPS
 
 
 @each_type

@@ -11,6 +11,7 @@ from petsc4py import PETSc
 from snes_aa_theta import set_inner_product, set_step_callback
 
 from ..helpers import (
+    EPS,
     NOT_FINITE,
     PythonMap,
     Reason,
@@ -58,7 +59,7 @@ def test_values_that_are_not_finite():
             assert solver.solve().reason > 0
             assert events(solver.history) <= {"backtrack", "dependent"}
             assert "backtrack" in events(solver.history)
-            assert np.linalg.norm(G(solver.solution) - solver.solution) < 1e-6
+            assert np.linalg.norm(G(solver.solution) - solver.solution) < 1e-6 + 500 * EPS
         for solver in makers(range(4, 999)):
             assert_ends_at_best(solver.solve(), NOT_FINITE)
             assert solver.calls < 20
@@ -157,7 +158,7 @@ def test_short_steps_alone_are_not_convergence(stol):
     ]
     for solver in solvers:
         assert solver.solve().reason < 0
-        assert solver.snes.stol == stol
+        assert solver.snes.stol == PETSc.RealType(stol)
 
 
 @pytest.mark.parametrize(
@@ -170,10 +171,10 @@ def test_start_that_is_converged_to_rounding(options):
     x = np.zeros(40)
     for _ in range(200):
         x = g(x)
-    solver = Solver(g, x * (1 + 4e-16), options, jacobian=lambda x: jacobian).solve()
+    solver = Solver(g, x * (1 + 2 * EPS), options, jacobian=lambda x: jacobian).solve()
     assert solver.reason > 0
     assert solver.steps < 15
-    assert solver.residual < 1e-14
+    assert solver.residual < 45 * EPS
 
 
 @pytest.mark.parallel([1, 2])

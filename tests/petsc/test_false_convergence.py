@@ -3,11 +3,12 @@
 import numpy as np
 import pytest
 
-from ..helpers import EPS, PythonMap, Reason, Solver, contraction, events
+from ..helpers import EPS, SINGLE, PythonMap, Reason, Solver, contraction, events
 from .diffusion import Steady
 
 N = 9
 G = contraction(N)
+INNER = "npc_snes_type=aa_theta"
 SMALL = EPS**0.6
 
 
@@ -32,11 +33,20 @@ def hard(options):
 )
 @pytest.mark.parametrize("side", ["left", "right"])
 def test_as_another_solvers_preconditioner(inner, side):
-    outers = ["qn", "ngmres", "anderson", "aa_theta", "newtonls"]
+    outers = ["qn", "aa_theta", "newtonls"] + ["ngmres", "anderson"] * (not SINGLE)  # they overflow
     for outer in outers + ["nrichardson", "ncg"] * (side == "left"):
         options = f"snes_type={outer} snes_npc_side={side} npc_snes_type={inner} snes_stol=0"
         solver = hard(f"{options} snes_max_it=4 ksp_max_it=3").solve()
         assert solver.reason < 0 or solver.residual < 0.1, outer  # from 150
+
+
+@pytest.mark.parametrize("outer", ["qn", "ncg", "nrichardson", "anderson"])
+def test_failing_as_a_left_preconditioner(outer):
+    """We then go back to our best iterate, which may be where we started."""
+    for good_calls in range(1, 9):
+        solver = Solver(G, np.zeros(N), f"snes_type={outer} snes_npc_side=left {INNER}")
+        solver.g = lambda x, s=solver, n=good_calls: G(x) * (1 if s.calls <= n else np.nan)
+        assert solver.solve().reason < 0, good_calls
 
 
 def reads_the_update(snes, iteration, norms):

@@ -9,7 +9,17 @@ from petsc4py import PETSc
 
 from snes_aa_theta import history
 
-from ..helpers import PythonMap, Reason, Solver, configure, dense_matrix, events, scalars, whole
+from ..helpers import (
+    SINGLE,
+    PythonMap,
+    Reason,
+    Solver,
+    configure,
+    dense_matrix,
+    events,
+    scalars,
+    whole,
+)
 
 N = 30
 A = 2.01 * np.eye(N) - np.eye(N, k=1) - np.eye(N, k=-1)
@@ -125,7 +135,9 @@ def test_snes_set_picard(options):
     b = x.duplicate()
     b.setArray(scalars(LOAD))
     configure(snes, f"snes_type=aa_theta npc_snes_type=ksponly {DIRECT} {options}").solve(b, x)
-    assert snes.getConvergedReason() == Reason.CONVERGED_FNORM_RELATIVE
+    assert snes.getConvergedReason() == (
+        Reason.CONVERGED_SNORM_RELATIVE if SINGLE else Reason.CONVERGED_FNORM_RELATIVE
+    )
     assert_allclose(whole(x), EXACT, atol=1e-8)
     assert history(snes)[0].residual_norm == pytest.approx(
         np.linalg.norm(picard(np.full(N, 2.0)) - 2)
