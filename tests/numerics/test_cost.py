@@ -23,7 +23,7 @@ class CountedDiagonal:
 
     def mult(self, matrix, x, y):
         self.products += 1
-        y.setArray(x.getArray(readonly=True) * np.linspace(1, 2, x.getSize()))
+        y.setArray(x.getArray(readonly=True) * np.linspace(1, 2, x.getSize(), dtype="f4"))
 
 
 @pytest.mark.parametrize("m", [1, 5, 25])

@@ -7,7 +7,7 @@ from petsc4py import PETSc
 
 from snes_aa_theta._petsc import capi
 
-from ..helpers import _solvers, configure, whole
+from ..helpers import SINGLE, _solvers, configure, scalars, whole
 
 POINTS = 9
 
@@ -28,13 +28,13 @@ def jacobian(u):
 def fill(values, A, P):
     for row in range(*P.getOwnershipRange()):
         near = np.arange(max(row - 1, 0), min(row + 2, len(values)), dtype=PETSc.IntType)
-        P.setValues([row], near, values[row, near])
+        P.setValues([row], near, scalars(values[row, near]))
     P.assemble()
     A.assemble()
 
 
 def put(values, vector):
-    vector.setArray(values[slice(*vector.getOwnershipRange())])
+    vector.setArray(scalars(values)[slice(*vector.getOwnershipRange())])
 
 
 def tridiagonal(x):
@@ -90,7 +90,7 @@ class Steady:
     npc = property(lambda self: self.snes.getNPC())
 
     def solves(self):
-        return self.solve().reason > 0 and self.error < 1e-6
+        return self.solve().reason > 0 and self.error < (1e-4 if SINGLE else 1e-6)
 
 
 def point_by_point(dm):

@@ -166,7 +166,7 @@ def work(options, solves=2):
     pc = Jacobi(ksp)
     ksp.setMonitor(lambda ksp, k, norm: k or tolerances.append(ksp.getTolerances()[0]))
     for _ in range(solves):
-        problem.x.setArray(np.sin(np.linspace(0, np.pi, POINTS)) * 2)
+        problem.x.setArray(list(np.sin(np.linspace(0, np.pi, POINTS)) * 2))
         problem.snes.solve(None, problem.x)
     return len(problem.jacobians), pc.set_up, tolerances, problem.error
 
