@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from petsc4py import PETSc
@@ -20,6 +20,9 @@ from .problems.problem import Array
 from .report import table
 from .robustness import evaluations
 
+# A fixed depth, and no refusals: the defaults' own choices would hide what a control does.
+BASE: dict[str, Any] = {"m": 10, "forward": "never"}
+
 
 class Case(NamedTuple):
     control: str
@@ -30,7 +33,8 @@ class Case(NamedTuple):
 def _option(name: str, value: object, problem: Problem, without: object = None) -> Case:
     def count(on: bool) -> int | None:
         chosen = value if on else without
-        options = {} if chosen is None else {f"snes_aa_theta_{name}": chosen}
+        given = BASE if chosen is None else {**BASE, name: chosen}
+        options = {f"snes_aa_theta_{key}": setting for key, setting in given.items()}
         return evaluations(partial(petsc, "aa_theta", options=options), problem)
 
     return Case(f"{name} {value}", problem.name, count)
@@ -46,7 +50,10 @@ def _shallow_until_close(on: bool) -> int:
         return {"depth": 2} if on and step.residual_norm > 1e-6 else None
 
     problem = PROBLEMS["transport Riccati"]
-    return len(snes_aa_theta.fixed_point(problem.g, problem.start, callback=choose).history) + 1
+    return (
+        len(snes_aa_theta.fixed_point(problem.g, problem.start, callback=choose, **BASE).history)
+        + 1
+    )
 
 
 def _solver(function: Callable[[Array], Array], x: PETSc.Vec, **options: object) -> PETSc.SNES:
@@ -95,6 +102,8 @@ CASES = [
     _option("max_growth", 2, PROBLEMS["Burgers"]),
     _option("stall", 50, PROBLEMS["logistic regression"], without=0),
     _option("max_retreats", 10, PROBLEMS["Brown almost linear"], without=0),
+    _option("forward", "auto", PROBLEMS["Bingham channel"]),
+    _option("m", "auto", PROBLEMS["Bratu, Jacobi, λ = 6"]),
     _option("restart", 20, PROBLEMS["Richardson, c = 100"]),
     _option("delay", 5, PROBLEMS["Bratu, Jacobi, λ = 6"]),
     _option("period", 3, PROBLEMS["logistic regression"]),

@@ -24,20 +24,17 @@ class Forward(Guard):
         self._stretch = 1.0
 
     def advise(self, seen: Seen) -> Advice | None:
-        self._acting = False
-        if not (self._always or seen.course.troubled):
-            return None
         events = seen.steps[-1].events if seen.steps else ()
         if "stall" in events:
-            self._holding = not self._holding
-        elif "retreat" in events:
+            self._holding = not self._acting
+        elif "retreat" in events and self._acting:
             self._holding = False
         creeping = (
             "forward" in events and "max_growth" not in events and seen.course.turn > STRAIGHT
         )
         creeping = creeping and seen.w < SLOW_GROWTH * seen.steps[-1].residual_norm
         self._stretch = STRETCH * self._stretch if creeping else 1.0
-        self._acting = self._always or self._holding
+        self._acting = self._always or (self._holding and seen.course.troubled)
         return _CHECK if self._acting else None
 
     def stepped(self, seen: Seen) -> Remedy | None:

@@ -115,7 +115,7 @@ class LastResort(_Patient):
         if self._plain:
             return Remedy("no_remedy", end=Ending.STUCK)
         self._plain, self._idle = True, 0
-        return Remedy("last_resort", go=Place.START, damping=math.inf)
+        return Remedy(go=Place.START, damping=math.inf)
 
     def arrived(self, seen: Seen) -> Remedy | None:
         if self._plain and seen.norm > 1e4 * seen.course.floor:

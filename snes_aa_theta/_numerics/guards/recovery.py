@@ -17,6 +17,7 @@ CEILING = 1e12
 RETREAT_DAMPING, RECOVERY = 0.25, 0.1
 # A residual that has fallen to a new low within this many steps is still on its way down.
 DESCENDING = 10
+LITTLE = 1e-3  # a residual above this fraction of the first is little progress to give up
 # In trouble, an accelerated step may multiply w by this at most.
 TROUBLED_GROWTH = 2.0
 
@@ -68,9 +69,12 @@ class Runaway(Guard):
     def __init__(self, most: int, last_step: int, probes: Probes) -> None:
         self._left, self._last_step, self._probes = most, last_step, probes
         self._first = math.nan
+        self._was_led: bool | None = False  # by `Forward`; None once that has been undone
         self._cuts, self._recover_below = 0, 0.0
 
     def arrived(self, seen: Seen) -> Remedy | None:
+        if self._was_led is False and seen.steps and "forward" in seen.steps[-1].events:
+            self._was_led = True
         if not seen.steps:
             self._first = seen.norm
         elif not seen.newton and "retreat" not in seen.steps[-1].events and self._has_run(seen):
@@ -99,6 +103,10 @@ class Runaway(Guard):
         if len(seen.steps) == self._last_step:
             return None
         self._left -= 1
+        if self._was_led and seen.best > LITTLE * self._first:
+            # Refusing steps has led nowhere, and may have spoilt a good start.
+            self._was_led = None
+            return Remedy("retreat", go=Place.START)
         if "forward" in seen.steps[-1].events and seen.course.turn > 0:
             return Remedy("retreat", go=Place.BEST)
         self._cuts += 1
