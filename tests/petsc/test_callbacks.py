@@ -72,11 +72,12 @@ def test_a_reason_stands(place, options):
             assert problem.snes.getFunction()[0].norm() == pytest.approx(problem.error, 1e-3, 1e-6)
 
 
+@pytest.mark.skipif(not hasattr(Reason, "DIVERGED_USER"), reason="this PETSc has no such reason")
 @pytest.mark.parametrize("options", OURS)
 @pytest.mark.parametrize("place", ["function", "jacobian"])
 def test_a_failure_that_is_reported_to_the_solver_in_hand(place, options):
     """These callbacks are handed the preconditioner when it calls them."""
-    user = getattr(Reason, "DIVERGED_USER", -12)
+    user = Reason.DIVERGED_USER
     problem, calls, chosen = Steady(options), [], 0
 
     def callback(snes):
