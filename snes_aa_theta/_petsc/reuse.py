@@ -34,7 +34,7 @@ class Linearised(LinearSolves):
                 f"AuxiliaryOperatorSNES preconditioner, or {flag('handover', prefix)}"
             )
         super().__init__(robust.function, matrix)
-        self.search = LineSearch(snes)
+        self.search: LineSearch = LineSearch(snes)
         self._owner: PETSc.SNES | None = None  # of the matrix that is kept
         self._was_robust_map = True
 

@@ -35,19 +35,20 @@ def yield_stress(limit):
 
 GAPS = np.linspace(0.002, 0.004, 7)
 EIGENVALUES = np.r_[1, 0.9 * np.random.default_rng(3).random(149) ** 0.2]
-MUST_GROW = {
+MAPS = {
     "power law": (lambda s: (1e-10 + s * s) ** 0.3, np.zeros(1)),
     "growth past the divergence tolerance": (lambda s: (1e-20 + s * s) ** 0.35, np.zeros(1)),
     "yield stress": (yield_stress(0.1), np.zeros(59)),
     "bottleneck": (lambda x: x + 0.2 * (GAPS + x**2) * (2 - x) / (1 + x**2), -np.ones(7)),
     "power method": (lambda v: EIGENVALUES * v / np.linalg.norm(EIGENVALUES * v), np.ones(150)),
+    "Heron's square roots": (lambda x: (x + np.arange(1, 13) / x) / 2, np.linspace(50, 300, 12)),
     "long drift": (lambda x: x + np.clip(300 - x, -1, 1) / 2, np.arange(3.0)),
 }
 
 
-@pytest.mark.parametrize("name", MUST_GROW)
+@pytest.mark.parametrize("name", MAPS)
 def test_no_worse_than_the_plain_iteration(name):
-    g, start = MUST_GROW[name]
+    g, start = MAPS[name]
     limit, count = plain(g, start)
     ours = fixed_point(g, start)
     assert ours.converged
@@ -67,7 +68,7 @@ def test_forward_chooses_between_the_fixed_points():
 
 
 def test_refused_step_is_a_multiple_of_the_plain_one():
-    g, start = MUST_GROW["bottleneck"]
+    g, start = MAPS["bottleneck"]
     solver = Solver(g, start).solve()
     refused = [step for step in solver.history if "forward" in step.events]
     assert {step.beta for step in refused} >= {1, 2}
@@ -97,7 +98,7 @@ def test_depth_grows_for_a_linear_map_and_not_for_a_wild_one():
     assert max(step.depth for step in linear()) > 30
     tight = linear(max_memory=1e-4)  # room for the first depth, and a little more
     assert 10 <= max(step.depth for step in tight) < 20
-    wild = fixed_point(*MUST_GROW["yield stress"]).history
+    wild = fixed_point(*MAPS["yield stress"]).history
     assert "restart" in events(wild)
 
 

@@ -9,7 +9,7 @@ from .base import Guard, Probes
 from .direction import Descent, Forward
 from .endings import Agreement, LastResort, Lost, NoiseFloor, RoundingLevel
 from .handover import GoBack
-from .newton import HealthyNewton
+from .newton import FastMap, HealthyNewton
 from .old_matrix import OldMatrix
 from .recovery import Backtrack, Growth, Runaway, Stall
 
@@ -49,6 +49,7 @@ def guards_for(settings: Settings, solve: Circumstances, probes: Probes) -> list
         (solve.may_retreat, Runaway(settings.max_retreats, solve.max_it, probes)),
         (solve.watches_w and solve.has_own_map, Agreement(probes, confirms)),
         (safe and solve.has_tolerance, NoiseFloor(probes)),
+        (safe and settings.m is None and not (own_newton or settings.keep_history), FastMap()),
         (settings.stall, Stall(settings.stall)),
         (forward, Forward(always)),
         (settings.objective, Descent(probes)),

@@ -1,4 +1,4 @@
-"""The guard for a preconditioner that is Newton's method."""
+"""Guards for a map that is Newton's method, which old iterates can only slow down."""
 
 from __future__ import annotations
 
@@ -13,6 +13,37 @@ DEFECT = 0.05  # the relative error of a step that is still Newton's
 # Newton needs help after this many steps that raise the residual, with no new best between them,
 # or after this many that a line search cuts short without the residual halving.
 RISES, CUT_STEPS = 5, 25
+# A map is fast at this rate. A promise is broken if w is this many times θ‖w‖. Each lost turn
+# multiplies the wait for the next by the third number.
+BRISK, BROKEN, BACK_OFF = 0.8, 3.0, 3
+
+
+class FastMap(Guard):
+    """Give a fast map its turn when acceleration breaks its promise, and leave it there if it wins.
+
+    Newton's map, given as g, gets faster as it goes, and only a plain step can show that.
+    """
+
+    def __init__(self) -> None:
+        self._plain_rate = self._to_beat = math.inf
+        self._wait, self._next_wait = 0, 1
+
+    def advise(self, seen: Seen) -> Advice | None:
+        if not seen.steps or not (last := seen.steps[-1]).residual_norm:
+            return None
+        rate = seen.w / last.residual_norm
+        if not last.depth and last.beta == 1:
+            self._plain_rate = rate
+        if "plain_turn" in last.events or ("max_growth" in last.events and rate < BRISK):
+            if rate < min(self._to_beat, BRISK):
+                return Advice(plain="plain_turn")
+            self._wait, self._next_wait = self._next_wait, BACK_OFF * self._next_wait
+        elif last.depth and self._plain_rate < BRISK and rate > BROKEN * last.theta:
+            if not self._wait:
+                self._to_beat = rate
+                return Advice(plain="plain_turn")
+            self._wait -= 1
+        return None
 
 
 class HealthyNewton(Guard):
