@@ -102,6 +102,7 @@ def _locate(snes: PETSc.SNES, vector: PETSc.Vec, other: PETSc.Vec) -> dict[str, 
     snes.setVariableBounds(other, vector)
     lower = _offset_of(snes, pointer(other.handle))
     upper = lower + ctypes.sizeof(pointer)
+    snes.setType("vinewtonrsls")  # only these types free their bounds
     return {**found, "lower_bound": (lower, pointer), "upper_bound": (upper, pointer)}
 
 
