@@ -54,6 +54,8 @@ class ConvergenceTest:
             self._first = norm
         elif self._shows_update:
             self._position.show_update()
+        if trust and 0 < (length := self._probes.step_length()) < 1:
+            step_norm = self._show_whole_step(step_norm, length)
         stuck = iteration and not trust and norm >= CREDIBLE_RATE * before
         self._longest = max(self._longest, step_norm)
         if stuck and self.is_custom:
@@ -90,6 +92,12 @@ class ConvergenceTest:
         ):
             return int(Reason.CONVERGED_SNORM_RELATIVE)
         return reason
+
+    def _show_whole_step(self, step_norm: float, length: float) -> float:
+        """As in ``newtonls``, a test sees Newton's step and not what a line search left of it."""
+        if self._shows_update:
+            self._snes.getSolutionUpdate().scale(1 / length)
+        return self._position.show_longer(self._probes.residual, step_norm / length)
 
     def _show_honest_step(self, norm: float, step_norm: float) -> float:
         """A program's own test may read the step. If that is short for no gain, show w, or F."""

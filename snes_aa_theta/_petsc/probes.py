@@ -39,6 +39,10 @@ class Probes:
         x_norm, step_norm = self._space.deferred
         return step_norm / x_norm if x_norm else math.inf
 
+    def step_length(self) -> float:
+        """Return the last step's damping, or the multiple of it that a line search took."""
+        return self._steps[-1].beta if self._steps else 1.0
+
     def relative_residual(self) -> float:
         x_norm = self._function.x.norm()
         return float(self.residual.norm() / x_norm) if x_norm else math.inf

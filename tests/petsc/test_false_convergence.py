@@ -108,6 +108,18 @@ def test_short_steps_do_not_pass_a_test_of_the_step(test):
     assert "retreat" in events(solvers["retreats"].history)
 
 
+@pytest.mark.parametrize("test", [None, reads_the_update, reads_its_argument])
+@pytest.mark.parametrize("kind", ["newtonaa", "newtonls"])
+def test_a_newton_step_that_its_line_search_shortens(kind, test):
+    options = f"snes_linesearch_type=basic snes_linesearch_damping={SMALL / 100} snes_max_it=3"
+    problem = Steady(f"snes_type={kind} {options}")
+    if test:
+        problem.snes.setConvergenceTest(test)
+    problem.x.set(1)
+    problem.snes.solve(None, problem.x)
+    assert problem.reason == Reason.DIVERGED_MAX_IT
+
+
 @pytest.mark.parametrize(
     "options",
     [
