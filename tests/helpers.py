@@ -67,6 +67,12 @@ def contraction(n, seed=0, kappa=0.9, bend=0.05):
     return lambda x: G @ x + c + bend * np.sin(x.real)
 
 
+def loosened(tolerance):
+    """The same share of PETSc's digits as this is of double precision's."""
+    share = np.log(EPS) / np.log(np.finfo(float).eps)
+    return tolerance if tolerance is None else np.maximum(tolerance, tolerance**share)
+
+
 def scalars(values):
     """PETSc will not round an array to single precision by itself."""
     return np.asarray(values).astype(PETSc.ScalarType)
@@ -94,6 +100,8 @@ def configure(solver, text):
     for item in text.split():
         name, _, value = item.partition("=")
         name = name.replace("aa_", "snes_aa_theta_", 1) if "snes_aa" not in name else name
+        if SINGLE and name.endswith("snes_rtol") and float(value) < EPS:
+            value = str(loosened(float(value)))
         database[name] = value
         _set.append(solver.getOptionsPrefix() + name)
     solver.setFromOptions()

@@ -1,17 +1,15 @@
 """What the tests say on a single-precision PETSc.
 
 A comparison must hold to the same share of the digits: 1e-7 becomes 8e-4, and 1e-12 becomes 5e-6.
-Tests whose numbers exist only in double precision are skipped.
+So must an snes_rtol that is out of reach. Tests whose numbers exist only in double precision are
+skipped.
 """
-
-import math
 
 import numpy as np
 import pytest
 
-from .helpers import EPS
+from .helpers import loosened
 
-SHARE = math.log(EPS) / math.log(np.finfo(float).eps)
 _approx = pytest.approx
 
 NEEDS_DOUBLE = {
@@ -28,6 +26,7 @@ NEEDS_DOUBLE = {
     "it expects the histories of a double-precision run": [
         "test_scalar_histories",
         "test_toth_and_kelley",
+        "test_failures_have_newtons_reasons",
         "test_full_depth_keeps_up_with_gmres",
     ],
     "its problem loses more than seven digits": [
@@ -45,14 +44,17 @@ NEEDS_DOUBLE = {
         "test_gain_is_a_fraction_and_is_that_of_coefficients_that_add_to_one",
         "test_late_field_does_no_harm",
         "test_spike_does_not_loosen_the_tolerance",
+        "test_matrix_free_operator_strays_only_by_its_differences",
+        "test_last_newton_step_is_taken_though_the_objective_cannot_see_it",
+        "test_noise_floor_ends_promptly_at_the_best_iterate[3-1e-06]",
+        "test_noise_floor_ends_promptly_at_the_best_iterate[50-1e-06]",
         "test_noisy_map_says_that_progress_has_stopped",
     ],
-    "it expects a result of that type": ["test_low_precision_ends_at_its_rounding_level"],
+    "it expects numbers of eight bytes": [
+        "test_low_precision_ends_at_its_rounding_level",
+        "test_depth_grows_for_a_linear_map_and_not_for_a_wild_one",
+    ],
 }
-
-
-def loosened(tolerance):
-    return tolerance if tolerance is None else np.maximum(tolerance, tolerance**SHARE)
 
 
 def assert_allclose(actual, desired, rtol=1e-7, atol=0, **others):

@@ -169,7 +169,7 @@ def test_damping_shortens_the_steps(options):
 @pytest.mark.parametrize("allowed", [1, 3])
 @pytest.mark.parametrize("options", [KEEPING[0], KEEPING[1], KEEPING[-1]])
 def test_too_many_failures_of_the_linear_solver(options, allowed):
-    setting = f"snes_rtol=1e-12 ksp_max_it=1 snes_max_linear_solve_fail={allowed}"
+    setting = f"snes_rtol=0 ksp_max_it=1 snes_max_linear_solve_fail={allowed}"
     assert Watched(f"{NEWTON} {setting}").solve().reason == Reason.DIVERGED_LINEAR_SOLVE
     problem = Watched(f"{options} {setting}").solve()
     assert problem.reason in (Reason.DIVERGED_LINEAR_SOLVE, Reason.DIVERGED_INNER)

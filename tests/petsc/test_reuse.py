@@ -10,13 +10,13 @@ from petsc4py import PETSc
 from snes_aa_theta import history
 
 from ..helpers import (
-    SINGLE,
     PythonMap,
     Reason,
     Solver,
     configure,
     dense_matrix,
     events,
+    loosened,
     scalars,
     whole,
 )
@@ -105,7 +105,7 @@ def test_unsafe_hand_over_goes_back(trouble, residual):
     solver = Solver(lambda x: x - x / np.sqrt(1 + x**2), [6.0], options, jacobian=jacobian)
     PythonMap(lambda x: 0.8 * x).precondition(solver).solve()
     assert solver.reason > 0
-    assert abs(solver.solution[0]) < 1e-10
+    assert abs(solver.solution[0]) < loosened(1e-10)
     assert {"handover", "go_back"} <= events(solver.history)
     assert solver.steps < 25
     assert np.abs(solver.iterates).max() <= 6 or residual == "function"
@@ -135,9 +135,7 @@ def test_snes_set_picard(options):
     b = x.duplicate()
     b.setArray(scalars(LOAD))
     configure(snes, f"snes_type=aa_theta npc_snes_type=ksponly {DIRECT} {options}").solve(b, x)
-    assert snes.getConvergedReason() == (
-        Reason.CONVERGED_SNORM_RELATIVE if SINGLE else Reason.CONVERGED_FNORM_RELATIVE
-    )
+    assert snes.getConvergedReason() == Reason.CONVERGED_FNORM_RELATIVE
     assert_allclose(whole(x), EXACT, atol=1e-8)
     assert history(snes)[0].residual_norm == pytest.approx(
         np.linalg.norm(picard(np.full(N, 2.0)) - 2)
