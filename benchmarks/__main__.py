@@ -1,11 +1,11 @@
 """Compare our solvers with their peers, and write a table and a plot for each benchmark.
 
 benchmarks, all by default:
-  robustness        problems solved and evaluations (seconds)
+  robustness        problems solved and evaluations (2 minutes; --quick omits the held-out ones)
   controls          a problem on which each control helps (seconds)
   bounds            evaluations and matrices with active bounds (seconds)
   step_cost         time and memory per step (about 10 minutes, 8 GB)
-  time_to_solution  reuse and hand-over in Firedrake (about 15 minutes)
+  time_to_solution  reuse and hand-over in Firedrake (about 10 minutes)
   newton            newtonaa on nine Newton programs (about 15 minutes)
 
 Run nothing else meanwhile. KINSOL comes from Debian's libsundials-dev.

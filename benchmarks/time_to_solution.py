@@ -31,7 +31,7 @@ PARTS = ("cavity", "fine", "cube", "reach", "quasilinear", "richards")
 SQUARE_RE, CUBE_RE = (5000, 7500, 10000), (400, 1000)
 REACH_RE = (*range(1000, 10001, 1000), 12500, 15000, 17500, 20000)
 CONTENDERS = ("fast", "continuation")
-SLOW = ("simple continuation", "paper")  # timed on the coarser square only
+SLOW = ("continuation with newtonaa", "paper")  # timed on the coarser square only
 WORKER = f"{__package__}.timed_solves"
 
 

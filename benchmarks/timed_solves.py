@@ -17,7 +17,7 @@ from petsc4py import PETSc
 from demos.common.cli import say
 from demos.common.measure import Run, outcome, peak_memory_mb
 from demos.problems.cavity import Cavity
-from demos.problems.continuation import SIMPLE, solve_by_continuation
+from demos.problems.continuation import solve_by_continuation
 from demos.problems.parameters import FAST, Parameters
 from demos.problems.quasilinear import Quasilinear
 from demos.problems.richards import Richards
@@ -27,7 +27,7 @@ Row = dict[str, Any]
 CAVITY: dict[str, Callable[[Cavity], Run]] = {
     "fast": lambda cavity: cavity.solve("picard", FAST),
     "continuation": solve_by_continuation,
-    "simple continuation": partial(solve_by_continuation, plan=SIMPLE),
+    "continuation with newtonaa": partial(solve_by_continuation, snes_type="newtonaa"),
     "paper": Cavity.solve,
 }
 ELSEWHERE: dict[str, Parameters] = {

@@ -30,9 +30,7 @@ class FiredrakeHost(Host):
                     terms.append(fd.inner(u, v) * dx)
                 if norm != "mass":
                     terms.append(fd.inner(fd.grad(u), fd.grad(v)) * dx)
-        # A field on the space of constants ("R") can be assembled only block by block.
-        has_constant = any(field.ufl_element().family() == "Real" for field in space)
-        mat_type = "nest" if has_constant and len(space) > 1 else "aij"
+        mat_type = "nest" if len(space) > 1 else "aij"  # a nest stores no zeros between fields
         matrix: PETSc.Mat = fd.assemble(sum(terms[1:], terms[0]), mat_type=mat_type).petscmat
         return matrix
 

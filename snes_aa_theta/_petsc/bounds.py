@@ -30,7 +30,7 @@ class Bounds:
         self._check(x)
 
     def _check(self, x: PETSc.Vec) -> None:
-        comm, size = x.getComm().tompi4py(), x.getLocalSize()
+        comm, size = capi.mpi_comm(x), x.getLocalSize()
         if comm.allreduce(len(self.lower) != size or len(self.upper) != size, MPI.LOR):
             raise ValueError(
                 "the variable bounds do not have the solution's size, or are split over the ranks "
@@ -80,7 +80,7 @@ def _monitor(snes: PETSc.SNES, iteration: int, norm: float) -> None:
         low, high = bounds.touched(point)
         finite = (bounds.lower > PETSc.NINFINITY) | (bounds.upper < PETSc.INFINITY)
         sets = low & (f.real > 0), low, high & (f.real < 0), high & ~low, finite
-    counts = comm.tompi4py().allreduce(np.count_nonzero(sets, axis=1), MPI.SUM)
+    counts = capi.mpi_comm(x).allreduce(np.count_nonzero(sets, axis=1), MPI.SUM)
     held = counts[0] + counts[2]
     PETSc.Sys.Print(
         f"{'  ' * snes.getTabLevel()}{iteration:3d} SNES VI Function norm {norm:g} Active lower "

@@ -7,6 +7,7 @@ from contextlib import contextmanager
 
 from petsc4py import PETSc
 
+from . import capi
 from .host import Host, Reason
 from .members import member, set_reason
 from .npc_members import npc_member
@@ -25,7 +26,7 @@ class Counters:
         self._solvers: dict[int, PETSc.SNES] = {}
         self._resetting: list[PETSc.SNES] = []  # those that would restart at each of their solves
         self._applications = 0
-        self._comm = npc.getComm().tompi4py()
+        self._comm = capi.mpi_comm(npc)
         self.linear_iterations = 0  # in the last application
 
     def _find_solvers(self) -> None:

@@ -25,7 +25,7 @@ class FieldScales:
         self, snes: PETSc.SNES, x: PETSc.Vec, places: list[Array | slice], beta: float
     ) -> None:
         self._snes = ctypes.c_void_p(snes.handle)  # a reference would keep our owner alive
-        self._comm = x.getComm().tompi4py()
+        self._comm = capi.mpi_comm(x)
         self._places, self._beta = places, min(beta, 1.0)
         self._x = x.duplicate()
         self._start = np.empty(x.getLocalSize(), PETSc.ScalarType)

@@ -10,6 +10,7 @@ from petsc4py import PETSc
 
 from .._numerics.space import Array
 from .._options import Settings, flag, show
+from . import capi
 from .field_scales import FieldScales
 from .host import Host
 from .state import given_matrix
@@ -94,7 +95,7 @@ def _check_layout(matrix: PETSc.Mat, x: PETSc.Vec) -> None:
     size, local = x.getSize(), x.getLocalSize()
     # Each rank must refuse, even one whose own part fits.
     wrong = (matrix.getSize() != (size, size), matrix.getLocalSize() != (local, local))
-    wrong_size, wrong_split = x.getComm().tompi4py().allreduce(np.array(wrong, int), MPI.SUM)
+    wrong_size, wrong_split = capi.mpi_comm(x).allreduce(np.array(wrong, int), MPI.SUM)
     if wrong_size:
         rows, columns = matrix.getSize()
         raise ValueError(

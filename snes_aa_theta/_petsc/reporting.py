@@ -11,6 +11,7 @@ from petsc4py import PETSc
 
 from .._numerics.record import Step
 from .._options import OPTIONS, Settings, flag, show
+from . import capi
 
 CSV_COLUMNS = ("solve", *(item.name for item in fields(Step)))
 
@@ -62,7 +63,7 @@ class Reporter:
         if path is None:
             return
         self._solve = saved.get(path, 0)
-        comm = snes.getComm().tompi4py()
+        comm = capi.mpi_comm(snes)
         problem = None
         if comm.rank == 0:
             try:

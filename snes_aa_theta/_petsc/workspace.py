@@ -14,6 +14,7 @@ from .._numerics.depth import MOST_DEPTH
 from .._numerics.history import History, footprint
 from .._numerics.space import Space
 from .._options import Settings, flag
+from . import capi
 from .host import Host
 from .inner_product import InnerProduct
 from .state import given_matrix
@@ -48,7 +49,7 @@ class Workspace:
             snes.getDM().handle,
             None if matrix is None else (matrix.handle, matrix.stateGet()),
         )
-        comm = x.getComm().tompi4py()
+        comm = capi.mpi_comm(x)
         if self._history is None or comm.allreduce(made_for != self._made_for, MPI.LOR):
             self.destroy()
             used = _check_memory(comm, x, depth, settings, snes.getOptionsPrefix())

@@ -148,3 +148,12 @@ def test_check_says_how_to_mend_a_route(tmp_path):
     output = run("python", "-m", "snes_aa_theta", "check", env=environment, status=1).stdout
     assert re.search(r"FAILED  C, with the loader\n.*Set XDG_CACHE_HOME", output)
     assert "ok      C, with -python" in output
+
+
+@pytest.mark.parametrize("by_class", [False, True])
+def test_newtonaa_in_a_c_program(bratu, loader, by_class):
+    python = ["-python", sys.executable, "-snes_python_type", "snes_aa_theta.NewtonAASNES"]
+    route = [*python, "-snes_type", "python"] if by_class else [*loader, "-snes_type", "newtonaa"]
+    result = run(bratu, *route, "-snes_view", ranks=2)
+    assert report(result) == (1, 1)
+    assert "1 matrices for" in result.stdout
