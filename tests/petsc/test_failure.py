@@ -128,7 +128,7 @@ def test_exception_reaches_the_caller_and_the_solver_lives_on(place, error):
         if next(countdown) == 0:
             raise error("mine")
 
-    solver = Solver(G, np.zeros(N), "npc_snes_type=nrichardson" if place == "npc" else "")
+    solver = Solver(G, np.zeros(N), "aa_m=10" + " npc_snes_type=nrichardson" * (place == "npc"))
     expected = solver.solve().history
     snes = solver.snes
     {
