@@ -43,6 +43,7 @@ class Accelerator:
             for name, rule in LIMITS.items()
             if getattr(settings, name) != getattr(Settings, name)
         ]
+        self._depth_is_users = bool(self._limits) or settings.start == "full_window"
         self._plain_beta: float | None = None
         self.caution = 1.0  # multiplies the damping
         self._events: dict[str, None] = {}  # for the coming step, in order
@@ -90,7 +91,7 @@ class Accelerator:
         """The window is full. A linear map gains from more of it, and any other from a new one."""
         if self._chooser.deepen():
             self.history.grow(min(self._chooser.depth, self._most_depth))
-        elif not (self._limits or self.callback or self.settings.start == "full_window"):
+        elif not (self._depth_is_users):
             self.history.truncate(0)
             self._age = 1
             self._chooser.restart()
@@ -164,6 +165,7 @@ class Accelerator:
         if depth is None and beta is None:
             return None
         if depth is not None:
+            self._depth_is_users = True
             mix, events = self._mix(window, min(depth, len(window.sizes))), ()
         return mix, self._record(mix, beta or self._beta(mix, window), (*events, "callback"))
 

@@ -40,7 +40,7 @@ class Course(NamedTuple):
         progress = climbing or w < self.target
         target, waited = (w / 2, 0) if progress else (self.target, self.waited + 1)
         bound = step.theta * (abs(1 - step.beta) + step.beta) * step.residual_norm
-        calm = 0 if w > 1.001 * bound else self.calm + 1
+        calm = 0 if w > 1.05 * bound else self.calm + 1
         troubled = self.troubled or climbing or (waited >= TROUBLE_STEPS > calm)
         floor = watched if climbing else min(self.floor, watched)
         since_low = 0 if watched < 0.999 * self.floor or climbing else self.since_low + 1

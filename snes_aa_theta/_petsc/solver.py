@@ -27,6 +27,7 @@ from .function import Function, has_objective
 from .host import Host, host_of
 from .iteration import Iteration
 from .kept_matrix import KeptMatrix
+from .ksp_total import counted_by_ksp
 from .maps import Map, Preconditioner
 from .observer import Observer
 from .reporting import Reporter, view_lines
@@ -179,6 +180,8 @@ class AAThetaSNES:
         else:
             g = Map(function) if function.bounds is None else Projected(function)
         cleanup.callback(g.close)
+        if host.snes.hasNPC():
+            cleanup.enter_context(counted_by_ksp(host.snes))
         if not (settings.reuse or settings.handover):
             return g, Plan(settings)
         linearised = Linearised(g, matrix, settings)

@@ -6,6 +6,7 @@ from numpy.testing import assert_allclose
 from petsc4py import PETSc
 
 from snes_aa_theta import history, set_inner_product
+from snes_aa_theta._petsc import capi
 
 from ..helpers import DOTTIE, MIDDLE, Solver, configure, contraction, dense_matrix, raises, whole
 
@@ -171,3 +172,11 @@ def test_inner_product_survives_new_contexts_and_can_be_removed():
     assert solver.solve().history[0].residual_norm == euclidean
     with raises(TypeError, "must be a PETSc.Mat"):
         set_inner_product(solver.snes, np.eye(5))
+
+
+@pytest.mark.parametrize("own", ["", "npc_pc_type=lu"])
+def test_snes_and_its_ksp_agree_on_the_linear_iterations(own):
+    """PETSc's tutorial ex5 stops with an error if they do not."""
+    snes = bratu(f"snes_type=aa_theta npc_snes_type=newtonls {own}")
+    total = capi.get("KSPGetTotalIterations", capi.Int, snes.getKSP())
+    assert total == snes.getLinearSolveIterations() > 0

@@ -1,11 +1,15 @@
 """newtonaa in Firedrake, with newtonls as the reference."""
 
+import importlib
+
 import firedrake as fd
 import pytest
-from firedrake import adjoint, dx, grad, inner
+from firedrake import dx, grad, inner
 from numpy.testing import assert_allclose
 
 from demos.common.measure import cost
+
+adjoint = importlib.import_module("firedrake.adjoint")  # the package has a function of that name
 
 
 def march(kind, parameters=None, source=2.0):

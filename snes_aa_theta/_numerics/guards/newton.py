@@ -15,7 +15,7 @@ DEFECT = 0.05  # the relative error of a step that is still Newton's
 RISES, CUT_STEPS = 5, 25
 # A map is fast at this rate. A promise is broken if w is this many times θ‖w‖. Each lost turn
 # multiplies the wait for the next by the third number.
-BRISK, BROKEN, BACK_OFF = 0.8, 3.0, 3
+BRISK, BROKEN, BACK_OFF = 0.7, 3.0, 3
 
 
 class FastMap(Guard):
@@ -32,10 +32,12 @@ class FastMap(Guard):
         if not seen.steps or not (last := seen.steps[-1]).residual_norm:
             return None
         rate = seen.w / last.residual_norm
+        slower = self._plain_rate
         if not last.depth and last.beta == 1:
             self._plain_rate = rate
         if "plain_turn" in last.events or ("max_growth" in last.events and rate < BRISK):
-            if rate < min(self._to_beat, BRISK):
+            # A map that slows down is showing its slow modes, which acceleration is good for.
+            if rate < min(self._to_beat, BRISK, 1.1 * slower):
                 return Advice(plain="plain_turn")
             self._wait, self._next_wait = self._next_wait, BACK_OFF * self._next_wait
         elif last.depth and self._plain_rate < BRISK and rate > BROKEN * last.theta:
@@ -73,7 +75,9 @@ class HealthyNewton(Guard):
             return None
         last = seen.steps[-1]
         rate = seen.w / last.residual_norm if last.residual_norm else 0.0
-        is_linear = rate > FAST and 1 / STEADY_RATE < (last.rate or 0.0) / rate < STEADY_RATE
+        # Rates may alternate, as block Jacobi's do.
+        earlier = [step.rate or 0.0 for step in seen.steps[-2:]]
+        is_linear = rate > FAST and any(1 / STEADY_RATE < r / rate < STEADY_RATE for r in earlier)
         if is_linear or not self._in_charge:
             self._in_charge = self._probes.is_newton_step(DEFECT)
         return Advice(plain="newton") if self._in_charge else None
