@@ -26,6 +26,7 @@ NEEDS_DOUBLE = {
     "it expects the histories of a double-precision run": [
         "test_scalar_histories",
         "test_toth_and_kelley",
+        "test_units_change_nothing[False-units1-chain]",
         "test_failures_have_newtons_reasons",
         "test_full_depth_keeps_up_with_gmres",
     ],
