@@ -36,8 +36,9 @@ def guards_for(settings: Settings, solve: Circumstances, probes: Probes) -> list
     own_newton = settings.reuse or settings.handover
     forward = settings.forward != "never" and accelerates
     always = settings.forward == "always" or settings.objective
-    confirms = safe and solve.solves_f and settings.weights != "auto"  # F has the fields' units
-    newton = HealthyNewton(probes, settings.respect_line_search)
+    trusts_f = settings.weights != "auto"  # F has the fields' units
+    confirms = safe and solve.solves_f and trusts_f
+    newton = HealthyNewton(probes, settings.respect_line_search, trusts_f)
     table: list[tuple[object, Guard]] = [
         (True, Lost(probes)),
         (True, RoundingLevel(probes)),

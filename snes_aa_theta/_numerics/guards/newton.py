@@ -56,8 +56,9 @@ class HealthyNewton(Guard):
     Newton fails, acceleration gets its turn, from the start and with no line search.
     """
 
-    def __init__(self, probes: Probes, line_search: bool) -> None:
+    def __init__(self, probes: Probes, line_search: bool, trusts_f: bool) -> None:
         self._probes, self._line_search = probes, line_search
+        self._trusts_f = trusts_f
         self._healthy, self._in_charge = True, True
         self._rises = self._cuts = 0
         self._first, self._target = math.nan, math.inf
@@ -79,7 +80,7 @@ class HealthyNewton(Guard):
         earlier = [step.rate or 0.0 for step in seen.steps[-2:]]
         is_linear = rate > FAST and any(1 / STEADY_RATE < r / rate < STEADY_RATE for r in earlier)
         if is_linear or not self._in_charge:
-            self._in_charge = self._probes.is_newton_step(DEFECT)
+            self._in_charge = self._trusts_f and self._probes.is_newton_step(DEFECT)
         return Advice(plain="newton") if self._in_charge else None
 
     def arrived(self, seen: Seen) -> Remedy | None:
