@@ -1,6 +1,7 @@
 """Needs Debian's Fortran bindings and KINSOL, so `scripts/test-debian` names this file itself."""
 
 import re
+from functools import partial
 
 import pytest
 
@@ -26,5 +27,6 @@ def test_fortran_program(loader, tmp_path):
 
 @pytest.mark.parametrize("name", ["Bratu, Jacobi, λ = 6", "convection–diffusion", "Sinkhorn"])
 def test_kinsol_takes_as_many_evaluations_at_equal_depth(name):
-    ours, theirs = (evaluations(SOLVERS[key], PROBLEMS[name], 10) for key in ("aa_theta", "KINSOL"))
+    unguarded = partial(SOLVERS["aa_theta"], options={"snes_aa_theta_safeguards": False})
+    ours, theirs = (evaluations(s, PROBLEMS[name], 10) for s in (unguarded, SOLVERS["KINSOL"]))
     assert ours == pytest.approx(theirs, abs=1)
