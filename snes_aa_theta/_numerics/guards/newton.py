@@ -15,7 +15,7 @@ DEFECT = 0.05  # the relative error of a step that is still Newton's
 RISES, CUT_STEPS = 5, 25
 # A map is fast at this rate. A promise is broken if w is this many times θ‖w‖. Each lost turn
 # multiplies the wait for the next by the third number.
-BRISK, BROKEN, BACK_OFF = 0.7, 3.0, 3
+BRISK, BROKEN, BACK_OFF = 0.6, 3.0, 3
 
 
 class FastMap(Guard):
