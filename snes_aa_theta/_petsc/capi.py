@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import ctypes
+import functools
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -38,6 +39,13 @@ def get(name: str, ctype: Any, *arguments: Any) -> Any:
     result = ctype()
     call(name, *arguments, ctypes.byref(result))
     return result.value
+
+
+@functools.cache
+def addresses(name: str) -> set[int | None]:
+    """A program that is not position independent has its own address for a function it names."""
+    found = (getattr(place, name, None) for place in (library, ctypes.CDLL(None)))
+    return {ctypes.cast(function, ctypes.c_void_p).value for function in found if function}
 
 
 def mpi_comm(item: PETSc.Object) -> MPI.Intracomm:

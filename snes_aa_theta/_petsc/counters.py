@@ -50,7 +50,7 @@ class Counters:
             evaluations = member(solver, "nfuncs")
             before[handle] = (evaluations.value - self._start, solver.getLinearSolveIterations())
             evaluations.value = self._start
-            npc_member(solver, "step_failures").value = 0
+            member(solver, "failures").value = 0
         self._applications += 1
         try:
             yield

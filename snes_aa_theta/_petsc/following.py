@@ -16,6 +16,8 @@ from petsc4py import PETSc
 from . import capi
 from .database import Database
 from .function import Function
+from .lags import user_keeps_preconditioner
+from .line_search import NO_CHECK, Check, LineSearch
 from .npc_members import npc_member
 
 _POINTER = ctypes.c_void_p
@@ -27,20 +29,8 @@ def _line_search(snes: PETSc.SNES) -> ctypes.c_void_p:
     return _POINTER(npc_member(snes, "line_search").value)
 
 
-def _checks(snes: PETSc.SNES) -> dict[str, tuple[int, int | None]]:
-    """Return the function and the context of each check that the line search has."""
-    found = {}
-    for name in ("PreCheck", "PostCheck") if _line_search(snes) else ():
-        function, context = _POINTER(), _POINTER()
-        results = ctypes.byref(function), ctypes.byref(context)
-        capi.call(f"SNESLineSearchGet{name}", _line_search(snes), *results)
-        if function.value:
-            found[name] = (function.value, context.value)
-    return found
-
-
-def _set_check(snes: PETSc.SNES, name: str, check: tuple[int | None, int | None]) -> None:
-    capi.call(f"SNESLineSearchSet{name}", _line_search(snes), *map(_POINTER, check))
+def _checks(snes: PETSc.SNES) -> dict[str, Check]:
+    return LineSearch(snes).checks() if _line_search(snes) else {}  # asking would make one
 
 
 def keep_own_checks(npc: PETSc.SNES) -> None:
@@ -50,7 +40,7 @@ def keep_own_checks(npc: PETSc.SNES) -> None:
 def restore_own_checks(npc: PETSc.SNES) -> None:
     """SNESSetUp overwrites them with the outer line search's, even if that has none."""
     for name, check in (npc.getAttr(_CHECKS) or {}).items() if _line_search(npc) else ():
-        _set_check(npc, name, check)
+        LineSearch(npc).set_check(name, check)
     npc.setAttr(_CHECKS, None)
 
 
@@ -59,7 +49,6 @@ class _Memory:
     """What outlasts an outer solve. It is kept on the preconditioner."""
 
     steps: dict[str, int] = field(default_factory=lambda: dict.fromkeys(_LAGS, 0))
-    lag_set_reuse: bool = False  # so the KSP's flag is not the user's
     has_monitor: bool = False
     outer: PETSc.SNES | None = None  # while Eisenstat–Walker must be told of the inner steps
 
@@ -114,11 +103,12 @@ class Following:
     def _follow_line_search(self) -> None:
         searches = _line_search(self._outer), _line_search(self._npc)
         self._follow(*searches, "SNESLineSearch{}Damping", capi.Real, 1, "linesearch_damping")
-        own = _checks(self._npc)
+        search = LineSearch(self._npc)
+        own = search.checks()
         for name, check in _checks(self._outer).items():
             if name not in own:
-                _set_check(self._npc, name, check)
-                self._undo.callback(_set_check, self._npc, name, (None, None))
+                search.set_check(name, check)
+                self._undo.callback(search.set_check, name, NO_CHECK)
 
     @contextmanager
     def application(self) -> Iterator[None]:
@@ -135,11 +125,8 @@ class Following:
     def _lag(self, name: str, stack: ExitStack) -> None:
         outer, npc, memory = self._outer, self._npc, self._memory
         lag = capi.get(f"SNESGetLag{name}", capi.Int, outer)
-        if name == "Preconditioner":
-            reuses = capi.get("KSPGetReusePreconditioner", ctypes.c_int, npc.getKSP())
-            by_user = lag == 1 and reuses and not memory.lag_set_reuse
-            memory.lag_set_reuse = lag != 1
-            lag = -1 if by_user else lag
+        if name == "Preconditioner" and user_keeps_preconditioner(npc, lag):
+            lag = -1
         if lag == 1:
             return
 

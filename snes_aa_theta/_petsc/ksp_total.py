@@ -10,7 +10,7 @@ from contextlib import contextmanager
 from petsc4py import PETSc
 
 from .capi import Int, get
-from .members import _offset_of
+from .layout import offset_of
 
 _MARK = 0x5AA5C33F
 
@@ -25,7 +25,7 @@ def _offset() -> int | None:
     ksp = PETSc.KSP().create(PETSc.COMM_SELF)
     try:
         ksp.setTolerances(max_it=_MARK)
-        start, size = _offset_of(ksp, Int(_MARK)), ctypes.sizeof(Int)
+        start, size = offset_of(ksp, Int(_MARK)), ctypes.sizeof(Int)
         for offset in range(start, start + 1024, size):
             place = Int.from_address(ksp.handle + offset)
             saved, place.value = place.value, _MARK

@@ -23,24 +23,36 @@ class _Memory:
     lag_set_reuse: bool = False  # so the KSP's flag is not the user's
 
 
+def _memory(snes: PETSc.SNES) -> _Memory:
+    if snes.getAttr(_MEMORY) is None:
+        snes.setAttr(_MEMORY, _Memory())
+    memory: _Memory = snes.getAttr(_MEMORY)
+    return memory
+
+
+def user_keeps_preconditioner(snes: PETSc.SNES, lag: int) -> bool:
+    """Tell, before each assembly under ``lag``, whether the user has set the KSP's flag.
+
+    PETSc would clear it, so the caller must turn it into the lag that means the same, −1.
+    """
+    memory = _memory(snes)
+    lagged, memory.lag_set_reuse = memory.lag_set_reuse, lag != 1
+    reuses = capi.get("KSPGetReusePreconditioner", ctypes.c_int, snes.getKSP())
+    return bool(reuses) and lag == 1 and not lagged
+
+
 @contextmanager
 def lagging(snes: PETSc.SNES, assemblies: int) -> Iterator[None]:
     """Surround ``SNESComputeJacobian``, whose iteration number is ``assemblies``."""
-    if snes.getAttr(_MEMORY) is None:
-        snes.setAttr(_MEMORY, _Memory())
-    memory = snes.getAttr(_MEMORY)
+    memory = _memory(snes)
     with ExitStack() as undo:
         for name in ("Jacobian", "Preconditioner"):
             count = npc_member(snes, f"{name}_count")  # PETSc adds the iteration number to it
             undo.callback(setattr, count, "value", count.value)
             persists = npc_member(snes, f"{name}_persists").value
             count.value = memory.assemblies - assemblies if persists else 0
-        lags = capi.get("SNESGetLagPreconditioner", capi.Int, snes) != 1
-        reuses = capi.get("KSPGetReusePreconditioner", ctypes.c_int, snes.getKSP())
-        if reuses and not (lags or memory.lag_set_reuse):
-            # PETSc would clear the user's flag, so turn it into the lag that means the same.
+        if user_keeps_preconditioner(snes, capi.get("SNESGetLagPreconditioner", capi.Int, snes)):
             capi.call("SNESSetLagPreconditioner", snes, capi.Int(-1))
             undo.callback(capi.call, "SNESSetLagPreconditioner", snes, capi.Int(1))
-        memory.lag_set_reuse = lags
         yield
     memory.assemblies += 1

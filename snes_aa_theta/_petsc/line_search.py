@@ -20,6 +20,9 @@ _Project = ctypes.CFUNCTYPE(ctypes.c_int, _POINTER, _POINTER)
 _Norm = ctypes.CFUNCTYPE(ctypes.c_int, _POINTER, _POINTER, _POINTER, ctypes.POINTER(Real))
 _Slope = ctypes.CFUNCTYPE(ctypes.c_int, *[_POINTER] * 5)
 
+Check = tuple[ctypes.c_void_p, ctypes.c_void_p]  # a function and its context
+NO_CHECK: Check = (_POINTER(), _POINTER())
+
 _UNPROJECTED = ("nleqerr", "ncglinear")
 _UNSEEN = float(np.finfo(PETSc.RealType).eps) ** 0.5  # near a minimum, a step acts by its square
 # The SNES's reasons for the outcomes of a search that could not evaluate. Newer PETSc has two more.
@@ -73,12 +76,15 @@ class LineSearch:
         """Rounding hides its effect on an objective. Without bounds, it would end the solve."""
         return has_objective(self._snes) and bool(step.norm() < _UNSEEN * x.norm())
 
-    def checks(self) -> dict[str, tuple[ctypes.c_void_p, ctypes.c_void_p]]:
+    def checks(self) -> dict[str, Check]:
         """Return the user's checks before and after a search, with their contexts."""
         checks = {name: (_POINTER(), _POINTER()) for name in ("PreCheck", "PostCheck")}
         for name, pair in checks.items():
             call(f"SNESLineSearchGet{name}", self._search, *map(ctypes.byref, pair))
         return {name: pair for name, pair in checks.items() if pair[0]}
+
+    def set_check(self, name: str, check: Check) -> None:
+        call(f"SNESLineSearchSet{name}", self._search, *check)
 
     def check(self, previous: Array, x: PETSc.Vec) -> None:
         """Let those checks correct a step that has led to x without a search."""

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import ctypes
-import functools
 from collections.abc import Iterator
 
 from petsc4py import PETSc
@@ -58,18 +57,11 @@ def has_newton_parts(snes: PETSc.SNES) -> bool:
     return npc.getDM() == snes.getDM() and any(map(is_newton, _children(npc, Host(snes))))
 
 
-@functools.cache
-def _addresses(name: str) -> set[int | None]:
-    # A program that is not position independent has its own address for a function that it names.
-    found = (getattr(place, name, None) for place in (capi.library, ctypes.CDLL(None)))
-    return {ctypes.cast(function, _POINTER).value for function in found if function}
-
-
 def time_stepper(snes: PETSc.SNES) -> ctypes.c_void_p | None:
     """Return the handle of the TS whose equations the SNES solves, if there is one."""
     function, context = _POINTER(), _POINTER()
     capi.call("SNESGetFunction", snes, None, ctypes.byref(function), ctypes.byref(context))
-    return context if function.value in _addresses("SNESTSFormFunction") else None
+    return context if function.value in capi.addresses("SNESTSFormFunction") else None
 
 
 def serves_sensitivities(snes: PETSc.SNES) -> bool:

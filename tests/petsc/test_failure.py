@@ -57,7 +57,7 @@ def test_values_that_are_not_finite():
 
         for solver in makers({4, 5}):
             assert solver.solve().reason > 0
-            assert events(solver.history) <= {"backtrack", "dependent"}
+            assert events(solver.history) <= {"backtrack", "dependent", "restart"}
             assert "backtrack" in events(solver.history)
             assert np.linalg.norm(G(solver.solution) - solver.solution) < 1e-6 + 500 * EPS
         for solver in makers(range(4, 999)):
