@@ -58,3 +58,4 @@ class Facts(NamedTuple):
     linear_iterations: int = 0
     cost: float = 0.0  # of a new matrix, in steps with an old one, if that is known
     declined: bool = False  # the old matrix does not apply, and there is no w
+    guess: bool = False  # w comes from earlier solves, and from no matrix

@@ -4,16 +4,34 @@ from __future__ import annotations
 
 import math
 
-# A Krylov solve with an old matrix need only beat the expected rate by this factor, within limits.
 from .record import Facts, Step
 from .schedule import Plan
 from .settings import Settings
 
+# A Krylov solve with an old matrix need only beat the expected rate by this factor, within limits.
 FORCING, LOOSEST, TIGHTEST = 0.5, 0.1, 1e-3
 # Near a solution, steps with a new matrix gain about this many times what an old one's do.
 FRESH_GAIN = 3.0
 AHEAD = 1.15  # the next solve with an ageing matrix costs about this many times the last
-LONGEST_PAUSE = 8  # solves that start with a new matrix, after old ones have failed
+LONGEST_PAUSE = 8  # solves
+
+
+class _Pause:
+    """Does without something for ever more solves, while it keeps failing."""
+
+    def __init__(self) -> None:
+        self._left = self._next = 0
+
+    def is_over(self) -> bool:
+        """Ask this once for each solve."""
+        over, self._left = not self._left, max(self._left - 1, 0)
+        return over
+
+    def failed(self) -> None:
+        self._left, self._next = self._next, min(2 * self._next + 1, LONGEST_PAUSE)
+
+    def served(self) -> None:
+        self._next = 0
 
 
 class Renewal(Plan):
@@ -31,27 +49,31 @@ class Renewal(Plan):
         self._rate = 0.05  # of the latest steps with an old matrix
         self._spent = self._gained = 0.0  # since the matrix was made
         self._spent_before = 0.0  # by the start of this solve
-        self._worn, self._pause, self._next_pause = False, 0, 0
+        self._worn = False
+        self._old_starts, self._guesses = _Pause(), _Pause()
 
     def begin(self, has_matrix: bool, may_keep: bool, rtol: float, atol: float) -> None:
         self.solves += 1
         self._rtol, self._atol, self._may_keep = rtol, atol, may_keep
-        self.keep = has_matrix and may_keep and not self._pause
-        self._began_old, self._pause = self.keep, max(self._pause - 1, 0)
-        self._made = self._taken = 0
+        self._began_old = self.keep = self._old_starts.is_over() and has_matrix and may_keep
+        self.guessing = self._guesses.is_over() and may_keep
+        self._made = self._taken = self._solved = 0  # matrices, steps, and those that are no guess
+        self._at_guess = self._guessed = False
         self.trust = None
         self._made_when_left: int | None = None
         self._spent_before = self._spent
-        self._first = self._target = self._norm = math.nan
+        self._first = self._start = self._target = self._norm = math.nan
 
     def end(self, converged: bool) -> None:
         """The matrix is worn once a whole solve with it pays less than its average solve."""
-        if not (converged and self._taken):
+        if converged and self._guessed:
+            self._guesses.served()
+        if not (converged and self._solved):
             return
-        gain = math.log(self._first / max(self._norm, self._target, 1e-300)) if self._first else 0
+        gain = math.log(self._start / max(self._norm, self._target, 1e-300)) if self._start else 0
         self._gained += gain
         if self._began_old and not self._made:
-            self._next_pause = 0
+            self._old_starts.served()
             spent = self._spent - self._spent_before
             self._worn = gain * (self._spent + self.cost) < AHEAD * self._gained * spent
 
@@ -71,19 +93,30 @@ class Renewal(Plan):
         enough = 0.3 * self._target / self._norm if self._norm > 0 else 0.0
         return min(max(FORCING * self._rate, enough, TIGHTEST), LOOSEST)
 
+    def evaluated(self, facts: Facts) -> None:
+        super().evaluated(facts)
+        self.matrices += facts.exact
+        self._at_guess = facts.guess
+
     def note(self, step: Step, facts: Facts) -> None:
         self.steps += 1
         self._taken += 1
         self.trust = facts.exact
+        if not facts.exact and self._made_when_left is None:
+            self._made_when_left = self._made
+        if facts.guess:
+            self._guessed = True
+            self.keep &= not self._worn
+            return
+        if not self._solved:
+            self._start = self._norm
+        self._solved += 1
         if facts.exact:
-            self.matrices += 1
             self._made += 1
             self._spent = self._spent_before = self._gained = 0.0
             self._worn = False
         else:
             self._spent += 1
-            if self._made_when_left is None:
-                self._made_when_left = self._made
         self.keep = self._may_keep and facts.keepable
 
     def pays(self, rate: float) -> bool:
@@ -98,11 +131,14 @@ class Renewal(Plan):
         return steps * (1 - 1 / FRESH_GAIN) <= self.cost
 
     def renew(self) -> None:
-        if self._began_old and not (self._made or self._worn) and self._taken <= 1:
-            self._pause, self._next_pause = (
-                self._next_pause,
-                min(2 * self._next_pause + 1, LONGEST_PAUSE),
-            )
+        if self._at_guess or (self._guessed and not self._solved):
+            self._guesses.failed()
+            self._guessed = False
+        if self._at_guess:  # the matrix is not to blame
+            self._at_guess = False
+            return
+        if self._began_old and not (self._made or self._worn) and self._solved <= 1:
+            self._old_starts.failed()
         self.keep = False
 
     def go_back(self) -> None:

@@ -19,7 +19,6 @@ RETRY = 0.25
 PATIENCE, RESUME = 3, 0.01
 # An automatic hand-over comes once the way still to go, at the rate of this many steps, is this
 # fraction of the first step.
-
 RATE_STEPS, CLOSE = 5, 0.1
 USUAL_COST = 10.0  # of a matrix, until it has been priced
 
@@ -29,6 +28,7 @@ class Plan:
 
     newton = False  # the next matrix is Newton's, not the robust map's
     keep = False  # the next evaluation may use the last matrix
+    guessing = False  # the solve may begin with a guess from earlier ones
     reusing = False  # a new matrix may be kept
     whole_steps = False  # a Newton preconditioner should do without its line search
     event = "refresh"  # what to call the next new matrix

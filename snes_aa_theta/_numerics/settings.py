@@ -62,4 +62,4 @@ UNGUARDED = {
     "m": FIRST_DEPTH,
 }
 # Those of newtonaa.
-NEWTON_DEFAULTS = {"m": FIRST_DEPTH, "reuse": True, "objective": True, "keep_history": True}
+NEWTON_DEFAULTS = {"m": 5, "reuse": True, "objective": True, "keep_history": True}

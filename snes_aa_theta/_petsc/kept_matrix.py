@@ -41,6 +41,7 @@ class KeptMatrix:
         self._seconds, self._clock = math.inf, 0.0  # of the quickest new matrix; the last reading
         self._nonzeros = 0.0
         self._left_as: object = None
+        self._is_ours = False  # a solve can end without touching another's matrix
         self.begin()
 
     def begin(self) -> None:
@@ -51,10 +52,11 @@ class KeptMatrix:
     def is_as_left(self, owner: PETSc.SNES) -> bool:
         """Tell whether nobody has touched the matrix or its solver since `leave`."""
         same = self._left_as is not None and self._left_as == _state(owner)
-        return bool(capi.mpi_comm(owner).allreduce(same, MPI.LAND))
+        self._is_ours = bool(capi.mpi_comm(owner).allreduce(same, MPI.LAND))
+        return self._is_ours
 
     def leave(self, owner: PETSc.SNES, is_sound: bool) -> None:
-        self._left_as = _state(owner) if is_sound else None
+        self._left_as = _state(owner) if is_sound and self._is_ours else None
 
     def adopt(self, owner: PETSc.SNES) -> None:
         """Take over a matrix that its owner has made and used."""
@@ -71,7 +73,7 @@ class KeptMatrix:
             undo.callback(owner.setNPCSide, owner.getNPCSide())
             owner.setNPCSide(PETSc.PC.Side.RIGHT)  # on the left, old PETSc skips the Jacobian
             owner.computeJacobian(function.x, *matrices)
-        self._assemblies += 1
+        self._assemblies, self._is_ours = count + 1, True
         self._fresh = owner.getFunctionEvaluations() - evaluations, self._fresh[1]
         if self._fresh[0] and function.is_fragile:
             function.is_current = False

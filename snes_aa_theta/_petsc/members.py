@@ -46,9 +46,7 @@ def _locate(snes: PETSc.SNES, cleanup: ExitStack) -> Places:
         "update": (update, pointer),
         "test": (update + ctypes.sizeof(pointer), pointer),
         "monitor": (offset_of(snes, monitor), pointer),
-        "failures": confirm(
-            snes, most_failures - 3 * integer, Int, "SNESGetNonlinearStepFailures"
-        ),
+        "failures": confirm(snes, most_failures - 3 * integer, Int, "SNESGetNonlinearStepFailures"),
         "linear_failures": confirm(
             snes, most_failures - integer, Int, "SNESGetLinearSolveFailures"
         ),
@@ -66,7 +64,8 @@ def _locate(snes: PETSc.SNES, cleanup: ExitStack) -> Places:
 
 _LAYOUT = Layout(
     _locate,
-    "it will not call an update callback, notice variable bounds, or tell a domain error from a NaN",
+    "it will not call an update callback, notice variable bounds, or tell a domain error from "
+    "a NaN",
 )
 member = _LAYOUT.member
 

@@ -11,6 +11,7 @@ from .._numerics.record import Facts
 from .._numerics.schedule import Plan
 from .._numerics.space import Array
 from .dirichlet import fixed_entries
+from .first_guess import FirstGuess
 from .function import Function
 from .host import Reason
 from .kept_matrix import KeptMatrix, follows_x
@@ -100,13 +101,21 @@ class LinearSolves(Map):
 class Newton(LinearSolves):
     """The map of ``newtonaa``. With a new matrix it is a step of ``newtonls``."""
 
-    def __init__(self, function: Function, matrix: KeptMatrix, npc: Preconditioner | None) -> None:
+    def __init__(
+        self,
+        function: Function,
+        matrix: KeptMatrix,
+        npc: Preconditioner | None,
+        guess: FirstGuess | None,
+    ) -> None:
         super().__init__(function, matrix)
-        self._npc = npc
+        self._npc, self._guess = npc, guess
         self.search: LineSearch = LineSearch(function.snes)
 
     def evaluate(self, plan: Plan) -> Evaluation:
         snes = self.function.snes
+        if self._has_guess(plan):
+            return Evaluation(self.step, Facts(exact=False, guess=True))
         if plan.keep:
             value, damping = self.function.evaluate(), self.search.damping
             if old := self.with_old_matrix(snes, value, damping, plan.linear_tolerance):
@@ -123,3 +132,12 @@ class Newton(LinearSolves):
         self.step.axpy(1, first.residual)
         linear = found.facts.linear_iterations + first.facts.linear_iterations
         return found.but(change="refresh", keepable=False, linear_iterations=linear)
+
+    def _has_guess(self, plan: Plan) -> bool:
+        """At the first evaluation, put a guess in ``step`` if earlier solves offer one."""
+        guess, self._guess = self._guess, None
+        if guess is None or not guess.begin(self.function, self.step if plan.guessing else None):
+            return False
+        if self._fixed is not None:
+            zero(self.step, self._fixed)
+        return True

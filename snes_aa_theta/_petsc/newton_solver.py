@@ -10,12 +10,10 @@ from petsc4py import PETSc
 from .._numerics.renewal import Renewal
 from .._numerics.schedule import Plan
 from .._numerics.settings import NEWTON_DEFAULTS
-from .._options import (
-    Settings,
-    settings_from,
-)
+from .._options import Settings, settings_from
 from . import capi
 from .errors import reported
+from .first_guess import FirstGuess
 from .function import Function
 from .host import Host
 from .kept_matrix import KeptMatrix
@@ -37,6 +35,7 @@ class NewtonAASNES(AAThetaSNES):
     def __init__(self) -> None:
         super().__init__()
         self._kept: tuple[Settings, KeptMatrix, Renewal] | None = None
+        self._guess: FirstGuess | None = None
 
     @reported
     def create(self, snes: PETSc.SNES) -> None:
@@ -46,6 +45,7 @@ class NewtonAASNES(AAThetaSNES):
 
     def reset(self, snes: PETSc.SNES) -> None:
         super().reset(snes)
+        self._guess = None
         if self._kept is not None:
             self._kept[1].destroy()
 
@@ -82,12 +82,18 @@ class NewtonAASNES(AAThetaSNES):
         if snes.hasNPC():
             preconditioner = preconditioner_for(host, function, settings, matrix)
             cleanup.callback(preconditioner.close)
-        g = Newton(function, matrix, preconditioner)
-        cleanup.callback(g.close)
         # With no test there is no telling when to stop, and with a lag the user decides.
         lags = capi.get("SNESGetLagJacobian", capi.Int, snes) != 1
         may_keep = settings.reuse and not (skips_test(snes) or lags or snes.hasNPC())
         plan.begin(matrix.is_as_left(snes), may_keep, *snes.getTolerances()[:2])
+        # A guess is a whole step, fitted to F and judged by it.
+        whole = function.bounds is None and LineSearch(snes).damping == 1
+        if not (may_keep and whole) or self._watches_w(snes, settings):
+            self._guess = None
+        elif self._guess is None or self._guess.space is not function.space:
+            self._guess = FirstGuess(function.space)
+        g = Newton(function, matrix, preconditioner, self._guess)
+        cleanup.callback(g.close)
         return g, plan
 
     @reported
@@ -101,3 +107,5 @@ class NewtonAASNES(AAThetaSNES):
                 _, matrix, plan = self._kept
                 plan.end(converged)
                 matrix.leave(snes, converged)
+            if self._guess is not None:
+                self._guess.end(snes, x, converged)

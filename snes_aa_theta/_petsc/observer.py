@@ -109,6 +109,8 @@ class Observer:
     def stepped(self, cosine: float | None) -> None:
         self.before, self._course_before, self.cosine = self.norm, self._course, cosine
         self._linked, self.has_w = True, False
+        if self.last.facts.guess:
+            self.accelerator.detach()
 
     def sent_to(self, place: Place) -> None:
         self.has_w, self.cosine = False, None

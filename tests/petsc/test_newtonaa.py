@@ -132,11 +132,19 @@ def test_matrix_that_no_longer_applies_is_replaced(change):
         return solver.march(1)
 
     ours = run("newtonaa")
-    assert (
-        "refresh" in ours.history[change == "time step"].events
-        or "refresh" in ours.history[0].events
-    )
+    solved = [step for step in ours.history if "guess" not in step.events]
+    assert "refresh" in events(solved[: 1 + (change == "time step")])
     assert_allclose(ours.solution, run("newtonls").solution, rtol=1e-7)
+
+
+def test_solve_with_no_step_does_not_adopt_anothers_matrix():
+    solver = Heat("newtonaa").march(3)
+    solver.snes.getJacobian()[0].scale(1.001)
+    solver.snes.setTolerances(atol=1e9)
+    assert solver.march(1).steps == 0
+    solver.snes.setTolerances(atol=1e-30)
+    before = solver.matrices
+    assert solver.march(1).matrices > before
 
 
 @pytest.mark.parametrize("search", ["bt", "basic"])

@@ -105,7 +105,8 @@ def test_newtonaa_undoes_a_step_with_an_old_matrix_that_climbs(options):
     assert solver.solve().reason > 0
     stiffness[1], solver.start = 2.5e4, centre + np.array([2e-2, 1e-3])
     assert_allclose(solver.solve().solution, centre)
-    assert ("undo" in solver.history[0].events) != bool(options)
+    first = next(step for step in solver.history if "guess" not in step.events)
+    assert ("undo" in first.events) != bool(options)
 
 
 def test_without_an_objective():

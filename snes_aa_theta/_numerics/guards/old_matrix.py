@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 
+from ..secants import WORST_FIT
 from .base import Advice, Ending, Guard, Place, Probes, Remedy, Seen
 
 # After a Newton step, its matrix must contract by this much. Kantorovich's theorem then has both
@@ -22,7 +23,10 @@ _RENEW = Remedy(renew=True)
 
 
 class OldMatrix(Guard):
-    """Leave Newton's path only where it is safe to, and return to it if that was wrong."""
+    """Leave Newton's path only where it is safe to, and return to it if that was wrong.
+
+    A first guess must cut F as it promised, and the step after it must be shorter than it.
+    """
 
     def __init__(
         self, probes: Probes, pays: Callable[[float], bool], has_objective: bool, damping: float
@@ -33,8 +37,14 @@ class OldMatrix(Guard):
         self._has_left = False  # for good, unless the solve fails
         self._run: list[float] = []  # ‖w‖ before each step since the last with a new matrix
         self._first_norm = self._objective = math.inf
+        self._newton_w = math.inf  # ‖w‖ at the last new matrix
+        self._at_guess = False
 
     def ready(self, seen: Seen) -> Remedy | None:
+        if self._at_guess:
+            if seen.facts.cut_short or seen.w > TRIAL_CONTRACTION * self._run[0]:
+                return self._unless_at_rounding_level(seen, self._undo())
+            self._at_guess, self._has_left, self._run = False, True, []
         if seen.facts.exact:
             return None
         if remedy := self._judge(seen) if self._run else self._admit(seen):
@@ -48,17 +58,19 @@ class OldMatrix(Guard):
         if seen.facts.exact:
             self._has_left |= bool(self._run)
             self._marked, self._run = self._has_left, []
+            self._newton_w = seen.w
             return None
         if not self._run:
             self._first_norm = seen.norm
         self._run.append(seen.w)
         if self._has_objective:
             self._objective = self._probes.objective()
-        return None
+        self._at_guess = seen.facts.guess
+        return Advice(plain="guess") if self._at_guess else None
 
     def _admit(self, seen: Seen) -> Remedy | None:
         limit, probes = CONTRACTION + self._unavoidable, self._probes
-        if seen.steps and seen.w > limit * seen.steps[-1].residual_norm:
+        if seen.w > limit * self._newton_w:
             return _RENEW
         if self._marked or probes.relative_residual() <= LONG_STEP:
             return None
@@ -82,7 +94,7 @@ class OldMatrix(Guard):
         return self._undo() if rate > 1 else _RENEW
 
     def _undo(self) -> Remedy:
-        self._run = []
+        self._run, self._at_guess = [], False
         self._marked = self._has_left
         place = Place.PREVIOUS if self._has_left else Place.MARK
         return Remedy("undo", go=place, tested=True, renew=True)
@@ -99,6 +111,7 @@ class OldMatrix(Guard):
             return None
         rise = self._probes.objective() - self._objective if self._has_objective else 0.0
         grown = seen.norm > GROWTH * max(seen.before, self._first_norm)
+        grown |= self._at_guess and seen.norm > WORST_FIT * seen.before
         if grown or not rise <= 1e3 * self._probes.eps * abs(self._objective):
             return self._unless_at_rounding_level(seen, self._undo())
         return None
@@ -114,5 +127,6 @@ class OldMatrix(Guard):
     def diverged(self, seen: Seen) -> Remedy | None:
         if not (self._has_left or self._run) or seen.facts.failure > 0:
             return None
-        self._marked, self._has_left, self._run = False, False, []
+        self._marked = self._has_left = self._at_guess = False
+        self._run = []
         return Remedy("go_back", go=Place.MARK, tested=True, robust=True)
