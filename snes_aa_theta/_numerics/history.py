@@ -19,9 +19,6 @@ from .basis import Addition, Basis
 from .space import Array, Space, local_dot, local_norm
 from .storage import Ring, Term
 
-# Rows of the basis beyond the residual, its differences and the prediction, to put off compaction.
-SPARE_ROWS = 3
-
 
 class Window(NamedTuple):
     """The least-squares problem, in orthonormal coordinates and in units of ‖w‖."""
@@ -32,9 +29,17 @@ class Window(NamedTuple):
     predicted: Array | None  # the last step's Σ α_j w_j; 0 if that step was taken again
 
 
+def _basis_rows(depth: int) -> int:
+    """Count the residual, its differences, the prediction, and spare rows.
+
+    Each spare row puts off compaction but lengthens every pass, so a short basis has fewer.
+    """
+    return depth + 2 + (2 if depth < 10 else 3)
+
+
 def footprint(size: int, itemsize: int, depth: int) -> int:
     """Return the bytes that a full history takes on a rank with ``size`` entries."""
-    return itemsize * ((2 * depth + SPARE_ROWS + 7) * size + 8 * depth**2)
+    return itemsize * ((_basis_rows(depth) + depth + 5) * size + 8 * depth**2)
 
 
 class History:
@@ -49,7 +54,7 @@ class History:
         self.previous = space.empty()  # the iterate that the last step started from
         self.trusted = False  # whether the next solve may start from it
         self.depth = depth
-        self._basis = Basis(space, depth + 2 + SPARE_ROWS)
+        self._basis = Basis(space, _basis_rows(depth))
         # The head holds −β₀w until the next residual completes it to a Δy.
         self._steps = Ring(space, depth + 1)
         self.clear()
@@ -58,7 +63,7 @@ class History:
         """Return to the state of a new history, of this depth if given, keeping the memory."""
         self.depth = self.depth if depth is None else depth
         self._basis.clear()
-        self._basis.resize(self.depth + 2 + SPARE_ROWS)
+        self._basis.resize(_basis_rows(self.depth))
         self._steps.resize(self.depth + 1)
         self._steps.head = self.depth
         # A like ring for the parts of Δw that the basis lacks. Only a singular M can need it.
@@ -73,7 +78,7 @@ class History:
     def grow(self, depth: int) -> None:
         """Raise the depth, keeping the differences. Only now is the memory for it taken."""
         if depth > self.depth:
-            self._basis.resize(depth + 2 + SPARE_ROWS)
+            self._basis.resize(_basis_rows(depth))
             self._steps.grow(depth + 1)
             if self._unseen is not None:
                 self._unseen.grow(depth + 1)

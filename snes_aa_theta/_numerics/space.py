@@ -14,7 +14,7 @@ Array = NDArray[Any]
 
 # Passes go block by block, so that several operations share one trip to memory. A block has this
 # many entries, over all the vectors that are to stay in the cache.
-BLOCK = 2**18
+BLOCK = 2**17
 
 # A sum of squares between these bounds has neither overflowed nor lost digits to underflow.
 _SMALL, _LARGE = 2.0**-450, 2.0**450

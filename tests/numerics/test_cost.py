@@ -91,7 +91,7 @@ def test_one_pass_over_the_basis_a_step_in_both_regimes(m, slow, monkeypatch):
     if slow:
         assert calls["load_less"] + calls["load_and_mend"] > 50
         assert calls["subtract"] <= 20  # rounding moves it between 1 and 12
-        assert 0 < calls["compact"] <= 60 / 4
+        assert 0 < calls["compact"] <= 60 / (3 if m < 10 else 4)
     else:
         assert calls.keys() == {"load", "sum"}
 
