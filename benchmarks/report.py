@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -25,3 +26,9 @@ def bars(axes: Any, groups: Mapping[str, Mapping[str, float]], title: str, unit:
         axes.bar(places - 0.4 + (index + 0.5) * width, heights, width, label=name)
     axes.set(title=title, ylabel=unit, xticks=places, xticklabels=list(groups))
     axes.legend(fontsize="small")
+
+
+def median_run(runs: Iterable[dict[str, Any]]) -> dict[str, Any]:
+    """Return the run with the median time. One that failed has none, and counts as the slowest."""
+    ordered = sorted(runs, key=lambda run: run.get("seconds", math.inf))
+    return ordered[len(ordered) // 2]

@@ -50,11 +50,12 @@ def measure_part(part: str, quick: bool) -> Rows:
     from . import timed_solves as solves
 
     square_re = [400] if quick else SQUARE_RE
+    turns = CONTENDERS * (1 if quick else 3)
     match part:
         case "cavity":
-            return solves.square(8 if quick else 64, square_re, CONTENDERS + SLOW)
+            return solves.square(8 if quick else 64, square_re, turns + SLOW)
         case "fine":
-            return solves.square(12 if quick else 128, square_re, CONTENDERS)
+            return solves.square(12 if quick else 128, square_re, turns)
         case "cube":
             return cube(3, [100]) if quick else cube(12, CUBE_RE)
         case "reach":

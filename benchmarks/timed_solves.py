@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 import sys
 import time
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 from pathlib import Path
@@ -21,6 +22,8 @@ from demos.problems.continuation import solve_by_continuation
 from demos.problems.parameters import FAST, Parameters
 from demos.problems.quasilinear import Quasilinear
 from demos.problems.richards import Richards
+
+from .report import median_run
 
 Row = dict[str, Any]
 
@@ -59,18 +62,22 @@ def _distance(cavity: Cavity, values: Any) -> float:
     return float(fd.norm(velocity - fd.Function(velocity.function_space(), val=values), "H1"))
 
 
-def square(n: int, reynolds_numbers: Iterable[float], strategies: Sequence[str]) -> list[Row]:
-    """Time each strategy, and measure how far its velocity is from the first one's."""
-    for name in strategies:
+def square(n: int, reynolds_numbers: Iterable[float], turns: Sequence[str]) -> list[Row]:
+    """Time the strategies in the given turns, and keep the median run of each.
+
+    Also measure how far each velocity is from the first.
+    """
+    for name in set(turns):
         CAVITY[name](Cavity(600, 8))
-    rows = []
+    rows: list[Row] = []
     for re in reynolds_numbers:
-        first = None
-        for name in strategies:
+        first, runs = None, defaultdict(list)
+        for name in turns:
             cavity = Cavity(re, n)  # a new one, or later strategies would find its caches filled
             row = _solve(cavity, name)
             first = cavity.state.dat.data_ro[0].copy() if first is None else first
-            rows.append({**row, "distance": _distance(cavity, first)})
+            runs[name].append({**row, "distance": _distance(cavity, first)})
+        rows += map(median_run, runs.values())
     return rows
 
 

@@ -3,15 +3,18 @@
 from __future__ import annotations
 
 import tempfile
+from collections.abc import Mapping
 from pathlib import Path
 
 from demos.common.cli import say
 
+from ..report import median_run
 from .programs import PROGRAMS, Program
 from .running import Figures, Runner
 
 OURS, NEWTON = "newtonaa", "newtonls"
 PATIENCE = 1.5  # a peer is stopped at this many times newtonls's time
+ROUNDS = 3  # of newtonls, newtonaa and the best peer, in turn
 _ROOM = "-snes_max_it 200"  # a peer's cheap iterations should not fail for their number
 
 
@@ -39,11 +42,18 @@ def is_right(figures: Figures, program: Program) -> bool:
     return distance is not None and distance <= program.agreement
 
 
+def best_peer(runs: Mapping[str, Figures], program: Program) -> str:
+    """Return the fastest setting with the right answer, which may be newtonls itself."""
+    right = [label for label, run in runs.items() if label != OURS and is_right(run, program)]
+    return min(right, key=lambda label: runs[label]["seconds"])
+
+
 def compare(name: str, size: str, folder: Path) -> dict[str, Figures]:
-    """Run every setting on one program."""
-    runner, runs = Runner(name, size, folder), {}
+    """Run every setting on one program, and those that decide its ratios again."""
+    runner, runs, settings = Runner(name, size, folder), {}, {}
 
     def run(label: str, options: str, limit: float = 0) -> Figures:
+        settings[label] = options
         runs[label] = figures = runner.run(options.split(), limit, is_reference=label == NEWTON)
         seconds = f", {figures['seconds']:.1f} s" if figures["converged"] else ""
         say(f"  {name}, {label}: {figures['outcome']}{seconds}")
@@ -60,7 +70,11 @@ def compare(name: str, size: str, folder: Path) -> dict[str, Figures]:
         for label, options in family.items():
             if is_right(run(label, options, limit), runner.program):
                 limit = min(limit, runs[label]["seconds"])  # only a family's best counts
-    return runs
+    again = {label: [runs[label]] for label in (NEWTON, OURS, best_peer(runs, runner.program))}
+    for _ in range(ROUNDS - 1 if size == "full" else 0):
+        for label, done in again.items():
+            done.append(run(label, settings[label]))
+    return runs | {label: median_run(done) for label, done in again.items()}
 
 
 def measure(quick: bool) -> dict[str, dict[str, Figures]]:

@@ -8,7 +8,7 @@ from statistics import geometric_mean
 from typing import Any
 
 from ..report import bars, table
-from .comparison import NEWTON, OURS, is_right
+from .comparison import NEWTON, OURS, best_peer, is_right
 from .programs import HELD_OUT, PROGRAMS
 from .running import EVENTS, Figures
 
@@ -53,15 +53,13 @@ def split_table(runs: Runs) -> str:
 
 
 def ratios(name: str, runs: Runs) -> dict[str, Any]:
-    """Compare with newtonls and with the fastest right peer, which may be newtonls itself."""
-    right = {label: run for label, run in runs.items() if is_right(run, PROGRAMS[name])}
-    ours, newton = right.pop(OURS, None), runs[NEWTON]
-    best = min(right, key=lambda label: right[label]["seconds"])
+    """Compare with newtonls and with the best peer."""
+    ours, newton, best = runs[OURS], runs[NEWTON], best_peer(runs, PROGRAMS[name])
     values: tuple[float | None, ...] = (None,) * len(RATIOS)
-    if ours:
+    if is_right(ours, PROGRAMS[name]):
         values = (
             newton["seconds"] / ours["seconds"],
-            right[best]["seconds"] / ours["seconds"],
+            runs[best]["seconds"] / ours["seconds"],
             ours["megabytes"] / newton["megabytes"],
         )
     return {"best peer": best, **dict(zip(RATIOS, values))}

@@ -76,9 +76,10 @@ def several_blocks(monkeypatch):
 @pytest.mark.parametrize("metric", METRICS)
 @pytest.mark.parametrize("spread", [1, 1e-6])
 @pytest.mark.parametrize(
-    ("dtype", "scale"), [(float, 1), (float, 1e-300), (float, 1e300), (complex, 1), ("f", 1e30)]
+    ("dtype", "scale"), [(float, 1), (float, 1e-290), (float, 1e300), (complex, 1), ("f", 1e30)]
 )
 def test_windows_steps_and_cosines(metric, spread, dtype, scale):
+    """The least scale needs no subnormal numbers, which a Firedrake kernel can turn off."""
     mirror = Mirror(4, metric, dtype, scale, spread)
     for k in range(20):
         mirror.step(beta=0.7 if k % 3 else 0.4)

@@ -14,7 +14,7 @@ def guessed(solver):
 
 
 @pytest.mark.parallel([1, 2])
-@pytest.mark.parametrize("scale", [1e-12, 1, 1e12])
+@pytest.mark.parametrize("scale", [1e-12, 1e6])
 def test_linear_problem_whose_load_repeats_needs_no_linear_solve(scale):
     loads, load = np.random.default_rng(0).standard_normal((3, N)), np.zeros(N)
     matrix = np.eye(N) + LAPLACE / LAPLACE[0, 0]

@@ -25,6 +25,21 @@ def test_fortran_program(loader, tmp_path):
     assert float(mean) == pytest.approx(DOTTIE, abs=1e-7)
 
 
+def test_fortran_program_keeps_its_linear_solver(loader, tmp_path):
+    program = compile_program(ROOT / "tests/programs/newton.F90", tmp_path / "newton", "FC")
+
+    def counts(options):
+        output = run(program, *loader, *options.split(), "-snes_error_if_not_converged").stdout
+        matrices, applications, root = map(float, output.split())
+        assert root == pytest.approx(1, abs=1e-7)  # x + x³ = 2
+        return matrices, applications
+
+    newton = counts("-snes_type newtonls")
+    assert counts("-snes_type aa_theta -npc_snes_type newtonls") == newton
+    matrices, applications = counts("-snes_type newtonaa")
+    assert matrices < newton[0] / 3 and applications > 0
+
+
 @pytest.mark.parametrize("name", ["Bratu, Jacobi, λ = 6", "convection–diffusion", "Sinkhorn"])
 def test_kinsol_takes_as_many_evaluations_at_equal_depth(name):
     unguarded = partial(SOLVERS["aa_theta"], options={"snes_aa_theta_safeguards": False})
