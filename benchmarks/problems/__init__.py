@@ -18,12 +18,13 @@ from . import (
     mean_field,
     optimisation,
     pde,
+    saturating,
     small,
     statistics,
 )
 from .problem import Array, Problem
 
-FIELDS = (optimisation, statistics, mean_field, coupling, equilibria, flow, small)
+FIELDS = (optimisation, statistics, mean_field, coupling, equilibria, flow, small, saturating)
 
 
 def _total(problem: Problem) -> Problem:

@@ -12,6 +12,7 @@ from .record import Step
 TROUBLE_STEPS = 5
 # A climb is this many steps in a row that do not shorten w, and turn it by less than this cosine.
 CLIMB_STEPS, STEADY = 3, 0.9
+_TURN_MATTERS = frozenset(("forward", "noise_test"))  # after these events, and when w grows
 
 
 class Course(NamedTuple):
@@ -25,6 +26,7 @@ class Course(NamedTuple):
     rises: int = 0  # steady steps in a row that have not shortened w
     floor: float = math.inf  # the least watched residual since the last climb
     since_low: int = 0  # steps since that fell
+    linked: bool = False  # the last step led here, and g is the same map
 
     @property
     def climbing(self) -> bool:
@@ -34,7 +36,7 @@ class Course(NamedTuple):
     def after(self, step: Step, w: float, watched: float, turn: Callable[[], float]) -> Course:
         """Return the course at the end of a step."""
         rose = w >= step.residual_norm * (1 - 1e-9)
-        cosine = turn() if rose or "forward" in step.events else 0.0
+        cosine = turn() if rose or not _TURN_MATTERS.isdisjoint(step.events) else 0.0
         rises = self.rises + 1 if rose and cosine > STEADY else 0
         climbing = rises >= CLIMB_STEPS
         progress = climbing or w < self.target
@@ -44,10 +46,10 @@ class Course(NamedTuple):
         troubled = self.troubled or climbing or (waited >= TROUBLE_STEPS > calm)
         floor = watched if climbing else min(self.floor, watched)
         since_low = 0 if watched < 0.999 * self.floor or climbing else self.since_low + 1
-        return Course(target, waited, calm, troubled, cosine, rises, floor, since_low)
+        return Course(target, waited, calm, troubled, cosine, rises, floor, since_low, True)
 
     def restarted(self, w: float, watched: float) -> Course:
         """Return the course at an iterate from which the history starts again."""
         return self._replace(
-            target=w / 2, waited=0, turn=0.0, rises=0, floor=min(self.floor, watched)
+            target=w / 2, waited=0, turn=0.0, rises=0, floor=min(self.floor, watched), linked=False
         )

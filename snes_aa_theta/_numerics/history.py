@@ -228,9 +228,9 @@ class History:
         self.space.defer(x_norm, step_norm)
         return along
 
-    def halve(self, x: Array) -> None:
-        """Cut the last step to half its length."""
-        self._retake(x, 0.5 * (x - self.previous))
+    def shorten(self, x: Array, fraction: float) -> None:
+        """Cut the last step to a fraction of its length."""
+        self._retake(x, fraction * (x - self.previous))
 
     def retake_plain(self, x: Array, beta: float) -> None:
         """Replace the last step by the plain one, x + βw."""

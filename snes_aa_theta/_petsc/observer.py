@@ -114,7 +114,7 @@ class Observer:
 
     def sent_to(self, place: Place) -> None:
         self.has_w, self.cosine = False, None
-        self._linked &= place in (Place.PLAIN, Place.HALFWAY)
+        self._linked &= place in (Place.PLAIN, Place.PARTWAY)
         if place is Place.START:
             self._course = self._course_before = Course()
 

@@ -82,8 +82,8 @@ class Position:
             self.best.before_overwriting(x)
             if place is Place.PLAIN:
                 self._accelerator.take_plain(x, stretch)
-            elif place is Place.HALFWAY:
-                self._history.halve(x)
+            elif place is Place.PARTWAY:
+                self._history.shorten(x, stretch)
             else:
                 if place is Place.BEST:
                     self.best.restore(x)

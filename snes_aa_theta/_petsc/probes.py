@@ -35,6 +35,9 @@ class Probes:
     def eps(self) -> float:
         return max(self._space.eps, self._state.precision)
 
+    def step_norm(self) -> float:
+        return self._space.deferred[1]
+
     def relative_step(self) -> float:
         x_norm, step_norm = self._space.deferred
         return step_norm / x_norm if x_norm else math.inf

@@ -45,7 +45,7 @@ def test_steady_growth_is_a_climb_and_oscillation_is_not():
 def test_backtrack_tries_the_plain_step_and_then_halves_it():
     guard = Backtrack(3)
     remedies = [guard.failed(seen(step(depth=depth))) for depth in (2, 0, 0, 0)]
-    assert [r and r.go for r in remedies] == [Place.PLAIN, Place.HALFWAY, Place.HALFWAY, None]
+    assert [r and r.go for r in remedies] == [Place.PLAIN, Place.PARTWAY, Place.PARTWAY, None]
     assert guard.failed(seen(steps=[step(), step()])).go is Place.PLAIN
 
 

@@ -116,7 +116,7 @@ def test_differences_join_the_points_that_were_measured():
         assert_allclose(x, mirror.xs[0] + 0.3 * mirror.ws[0])
         mirror.mixed = None
         mirror.step()
-        history.halve(x)
+        history.shorten(x, 0.5)
         assert np.isnan(history.measure(np.full(SIZE, np.inf)))
         mirror.mixed = None
         mirror.step()

@@ -33,6 +33,12 @@ def yield_stress(limit):
     return g
 
 
+def unit(v):
+    return v / np.sqrt(1 + np.vdot(v, v).real)
+
+
+SLOPES = np.linspace(0.3, 1, 5)
+MIX = np.eye(6) + 0.2 * np.random.default_rng(5).standard_normal((6, 6))
 GAPS = np.linspace(0.002, 0.004, 7)
 EIGENVALUES = np.r_[1, 0.9 * np.random.default_rng(3).random(149) ** 0.2]
 MAPS = {
@@ -43,6 +49,11 @@ MAPS = {
     "power method": (lambda v: EIGENVALUES * v / np.linalg.norm(EIGENVALUES * v), np.ones(150)),
     "Heron's square roots": (lambda x: (x + np.arange(1, 13) / x) / 2, np.linspace(50, 300, 12)),
     "long drift": (lambda x: x + np.clip(300 - x, -1, 1) / 2, np.arange(3.0)),
+    "Newton for sinh": (lambda x: x - (np.sinh(x) - 1) / np.cosh(x), np.array([30.0])),
+    "Newton for exponentials": (lambda x: x - 1 + 2 * np.exp(-x), np.linspace(1, 30, 7)),
+    "normalised descent": (lambda x: x - unit(SLOPES * (x - 1)), np.linspace(-30, 60, 5)),
+    "saturating relaxation": (lambda x: x - (x - 3) / (1 + abs(x - 3)), np.array([40.0, -40])),
+    "Huber's loss": (lambda x: x - 0.4 * MIX.T @ np.clip(MIX @ x - 2, -1, 1), 10 * np.arange(6.0)),
 }
 
 
@@ -98,7 +109,7 @@ def test_depth_grows_for_a_linear_map_and_not_for_a_wild_one():
     assert max(step.depth for step in linear()) > 30
     tight = linear(max_memory=1e-4 * (1 + COMPLEX))  # room for the first depth, and a little more
     assert 10 <= max(step.depth for step in tight) < 20
-    wild = fixed_point(*MAPS["yield stress"]).history
+    wild = fixed_point(*MAPS["yield stress"], forward="never", max_it=40).history
     assert "restart" in events(wild)
 
 
@@ -159,3 +170,10 @@ def test_basin_is_wider_where_newton_diverges():
 
     assert solve("aa_m=0").reason < 0 < solve("").reason
     assert "newton_fails" in events(solve("").history)
+
+
+@pytest.mark.parametrize("largest_rate", [1e-2, 1e-5])
+def test_long_steps_of_a_slow_linear_map_are_not_limited(largest_rate):
+    rates = largest_rate * np.geomspace(1e-3, 1, 300)
+    steps = fixed_point(lambda x: x + 1 - rates * x, np.zeros(300), max_it=100).history
+    assert not events(steps) & {"overshoot", "shortened"}

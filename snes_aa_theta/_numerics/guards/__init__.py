@@ -11,6 +11,7 @@ from .endings import Agreement, LastResort, Lost, NoiseFloor, RoundingLevel
 from .handover import GoBack
 from .newton import FastMap, HealthyNewton
 from .old_matrix import OldMatrix
+from .plateau import Plateau
 from .recovery import Backtrack, Growth, Runaway, Stall
 
 
@@ -36,7 +37,7 @@ def guards_for(settings: Settings, solve: Circumstances, probes: Probes) -> list
     own_newton = settings.reuse or settings.handover
     forward = settings.forward != "never" and accelerates
     always = settings.forward == "always" or settings.objective
-    trusts_f = settings.weights != "auto"  # F has the fields' units
+    trusts_f = settings.weights != "auto"  # F and the steps have the fields' units
     confirms = safe and solve.solves_f and trusts_f
     newton = HealthyNewton(probes, settings.respect_line_search, trusts_f)
     table: list[tuple[object, Guard]] = [
@@ -44,6 +45,7 @@ def guards_for(settings: Settings, solve: Circumstances, probes: Probes) -> list
         (True, RoundingLevel(probes)),
         (settings.handover, GoBack()),
         (solve.runs_newton and accelerates and safe and not own_newton, newton),
+        (safe and forward and trusts_f and not own_newton, Plateau(probes, solve.watches_w)),
         (settings.max_backtracks, Backtrack(settings.max_backtracks)),
         (settings.max_growth, Growth(settings.max_growth, solve.watches_w)),
         (safe and solve.has_tolerance and accelerates, LastResort()),

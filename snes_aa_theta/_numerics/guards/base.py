@@ -23,7 +23,7 @@ class Place(Enum):
     """Where x can be sent."""
 
     PLAIN = auto()  # where the last step would have led without acceleration
-    HALFWAY = auto()  # along the last step
+    PARTWAY = auto()  # along the last step
     PREVIOUS = auto()  # where the last step began
     BEST = auto()  # the iterate with the least residual
     START = auto()
@@ -39,7 +39,7 @@ class Remedy(NamedTuple):
     restart: bool = False  # clear the history; any place but PLAIN does that too
     mark: bool = False  # remember this iterate
     damping: float = 1.0  # multiplies the damping of later steps; infinity restores it
-    stretch: float = 1.0  # multiplies the plain step
+    stretch: float = 1.0  # multiplies the step to PLAIN or PARTWAY
     renew: bool = False  # evaluate with a new matrix
     robust: bool = False  # go back to the safer map
     end: Ending | None = None
@@ -84,6 +84,9 @@ class Probes(Protocol):
 
     def is_lost(self) -> bool:
         """Tell whether x has run off so far that x + w rounds to x for every w so far."""
+
+    def step_norm(self) -> float:
+        """Return the 2-norm of the last step."""
 
     def relative_step(self) -> float:
         """Return the length of the last step over that of x."""

@@ -6,6 +6,7 @@ import math
 
 import numpy as np
 
+from ..course import STEADY
 from .base import Advice, Ending, Guard, Place, Probes, Remedy, Seen
 
 # Steps are idle if they bring no new low. This many, without the best residual halving, are the
@@ -61,13 +62,14 @@ class _Patient(Guard):
 
 
 class NoiseFloor(_Patient):
-    """End when progress has stopped, and even plain steps make w neither rise nor fall steadily."""
+    """End when progress has stopped, and even along plain steps w is erratic."""
 
     def __init__(self, probes: Probes) -> None:
         super().__init__()
         self._probes = probes
         self._first, self._patience = 0.0, IDLE_IN_NOISE
         self._trial: list[float] = []  # ‖w‖ along plain steps
+        self._straight = 0  # of those steps, the latest that have kept w's direction
 
     def advise(self, seen: Seen) -> Advice | None:
         self._count(seen)
@@ -75,6 +77,7 @@ class NoiseFloor(_Patient):
         if self._idle < max(self._patience, self._useful / 2) or not self._may_be_noise(seen):
             self._trial = []
             return None
+        self._straight = self._straight + 1 if self._trial and seen.course.turn > STEADY else 0
         self._trial.append(seen.w)
         return Advice(plain="noise_test")
 
@@ -90,7 +93,9 @@ class NoiseFloor(_Patient):
             return None
         norms, self._trial = np.array([*self._trial[1:], seen.w]), []
         changes = np.diff(norms)
-        if (changes > 0).all() or (changes < 0).all():
+        moving = self._probes.relative_step() > BAND * self._probes.eps
+        drifting = moving and self._straight >= TRIAL_STEPS / 2
+        if drifting or (changes > 0).all() or (changes < 0).all():
             self._idle, self._patience = 0, 2 * self._patience
             return None
         if self._probes.may_end_at_rounding_level():

@@ -40,8 +40,9 @@ class Backtrack(Guard):
         if not seen.steps or self._tries >= self._most:
             return None
         self._tries += 1
-        place = Place.PLAIN if is_accelerated(seen.steps[-1]) else Place.HALFWAY
-        return Remedy("backtrack", go=place, restart=True)
+        if is_accelerated(seen.steps[-1]):
+            return Remedy("backtrack", go=Place.PLAIN, restart=True)
+        return Remedy("backtrack", go=Place.PARTWAY, stretch=0.5, restart=True)
 
 
 class Growth(Guard):
