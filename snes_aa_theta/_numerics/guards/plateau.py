@@ -71,7 +71,7 @@ class Plateau(Guard):
         return None
 
     def advise(self, seen: Seen) -> Advice | None:
-        if not seen.steps:
+        if len(seen.steps) <= 1:  # the first step may be what leads on to the plateau
             self._edge = EDGE * seen.w
         elif seen.w < self._edge:
             self._long, self._edge, self._limit = LONG_LATER, 0.0, math.inf
