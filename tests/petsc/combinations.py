@@ -13,8 +13,9 @@ from petsc4py import PETSc
 
 from snes_aa_theta._petsc.errors import root_cause
 
-from ..helpers import COMPLEX, clean_up
+from ..helpers import COMPLEX, SINGLE, clean_up
 
+SMALL = 1e-3 if SINGLE else 1e-5  # the default rtol is 1e-5 in single precision
 ANYWHERE = [
     *["newtonls", "newtontr", "newtontrdc", "ksponly", "ksptransposeonly", "newtonaa"],
     *["vinewtonrsls", "vinewtonssls"] * (not COMPLEX),
@@ -45,7 +46,7 @@ def outcome(solve, options):
         clean_up()
     if reason < 0:
         return f"diverged {reason}"
-    return "converged" if np.isfinite(error) and error < 1e-5 else f"false, at {error:.1e}"
+    return "converged" if error < SMALL else f"false, at {error:.1e}"
 
 
 def faults(solve, kinds, sample, seed):

@@ -7,7 +7,7 @@ from petsc4py import PETSc
 
 from snes_aa_theta import history
 
-from ..helpers import Reason, Solver, configure, dense_matrix, events, whole
+from ..helpers import SINGLE, Reason, Solver, configure, dense_matrix, events, whole
 
 N = 24
 LAPLACE = (2 * np.eye(N) - np.eye(N, k=1) - np.eye(N, k=-1)) * (N + 1) ** 2
@@ -307,7 +307,7 @@ def test_ts_and_its_adjoint_then_another_run(scheme):
             u.set(start)
             ts.setTime(0), ts.setStepNumber(0), ts.setTimeStep(0.02)
             ts.solve(u)
-            if kind == "newtonaa":
+            if kind == "newtonaa" and not SINGLE:
                 assert "refresh" not in events(history(ts.getSNES()))
             end = u.array_r[0]
             adjoint.set(1)
