@@ -5,8 +5,8 @@ benchmarks, all by default:
   controls          a problem on which each control helps (seconds)
   bounds            evaluations and matrices with active bounds (seconds)
   step_cost         time and memory per step (about 10 minutes, 8 GB)
-  time_to_solution  reuse and hand-over in Firedrake (about 10 minutes)
-  newton            newtonaa on nine Newton programs (about 25 minutes)
+  time_to_solution  reuse and hand-over in Firedrake (about 15 minutes)
+  newton            newtonaa on nine Newton programs (about 30 minutes)
 
 Run nothing else meanwhile. KINSOL comes from Debian's libsundials-dev.
 """

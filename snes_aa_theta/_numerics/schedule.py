@@ -21,6 +21,9 @@ PATIENCE, RESUME = 3, 0.01
 # fraction of the first step.
 RATE_STEPS, CLOSE = 5, 0.1
 USUAL_COST = 10.0  # of a matrix, until it has been priced
+# A matrix that costs more steps than this is dear. It is allowed that much more growth, and one that
+# is due is Newton's as soon as ‖w‖ itself is close: the further steps that this takes cost less.
+DEAR = 20.0
 
 
 class Plan:
@@ -105,16 +108,17 @@ class Schedule(Plan):
             ) * step.residual_norm
         if len(self._cycle) == 1 and not self.newton:
             self._judge_reuse(step.residual_norm)
-        if not self.newton and (distance := self._distance()) < self._handover_below:
+        due = not (has_matrix and self._settings.reuse) or self._is_stale()
+        if not self.newton and (distance := self._distance(due)) < self._handover_below:
             self.newton, self._handed_over_at = True, distance
             self.event = "handover"
             return True
-        return not (has_matrix and self._settings.reuse) or self._is_stale()
+        return due
 
-    def _distance(self) -> float:
+    def _distance(self, due: bool) -> float:
         """Return ‖w‖, or for ``auto`` the sum of the steps to come at the recent rate."""
         recent = self._recent
-        if self._settings.handover != "auto":
+        if self._settings.handover != "auto" or (due and self.cost > DEAR):
             return recent[-1]
         rate = (recent[-1] / recent[0]) ** (1 / (len(recent) - 1)) if recent[0] > recent[-1] else 1
         return recent[-1] / (1 - rate) if rate < 1 else math.inf
@@ -133,7 +137,8 @@ class Schedule(Plan):
         That is the moment to start again, if the next cycle is to be like this one.
         """
         cycle = self._cycle
-        if cycle[-1].residual_norm > GROWTH * min(step.residual_norm for step in cycle):
+        growth = GROWTH * max(1.0, self.cost / DEAR)
+        if cycle[-1].residual_norm > growth * min(step.residual_norm for step in cycle):
             return True
         if len(cycle) < 3:
             return False

@@ -37,6 +37,18 @@ def test_dearer_matrix_is_kept_longer_as_the_rate_fades():
     assert 3 <= lasts(fading, refresh_cost=1) < lasts(fading, refresh_cost=20) < 40
 
 
+def test_dear_matrix_outlasts_more_growth():
+    assert lasts([1, 3], refresh_cost=10) == 2
+    assert lasts([1, 3], refresh_cost=40) is None
+
+
+def test_dear_matrix_that_is_due_is_newtons_once_w_is_close():
+    for cost, newton in [(10, False), (40, True)]:
+        schedule = Schedule(Settings(reuse=True, handover="auto", refresh_cost=cost))
+        assert cycle(schedule, [1, 0.09, 0.09, 0.09]) == 4
+        assert schedule.newton == newton
+
+
 def test_reuse_pauses_while_new_matrices_get_nowhere():
     schedule = Schedule(Settings(reuse=True))
     for norm, reusing in [(1, True), (2, True), (2, True), (2, False), (0.5, False), (0.001, True)]:
