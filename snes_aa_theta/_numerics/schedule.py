@@ -21,8 +21,8 @@ PATIENCE, RESUME = 3, 0.01
 # fraction of the first step.
 RATE_STEPS, CLOSE = 5, 0.1
 USUAL_COST = 10.0  # of a matrix, until it has been priced
-# A matrix that costs more steps than this is dear. It is allowed that much more growth, and one that
-# is due is Newton's as soon as ‖w‖ itself is close: the further steps that this takes cost less.
+# A matrix that costs more steps than this is dear, and is allowed that much more growth. When one
+# is due, it is Newton's if ‖w‖ itself is close: the extra steps cost less than another matrix.
 DEAR = 20.0
 
 

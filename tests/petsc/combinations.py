@@ -8,7 +8,6 @@ import os
 import random
 import re
 
-import numpy as np
 from petsc4py import PETSc
 
 from snes_aa_theta._petsc.errors import root_cause
