@@ -45,7 +45,7 @@ def test_dear_matrix_outlasts_more_growth():
 def test_dear_matrix_that_is_due_is_newtons_once_w_is_close():
     for cost, newton in [(10, False), (40, True)]:
         schedule = Schedule(Settings(reuse=True, handover="auto", refresh_cost=cost))
-        assert cycle(schedule, [1, 0.09, 0.09, 0.09]) == 4
+        assert cycle(schedule, [1, 0.095, 0.095, 0.095]) == 4
         assert schedule.newton == newton
 
 
