@@ -23,19 +23,18 @@ def robust_fit(influence: Function) -> Function:
     return lambda x: x - 0.4 * matrix.T @ influence(matrix @ x - 2)
 
 
-def regression(kind: str) -> Function:
-    """Logistic regression with the Hessian's bound, or Poisson regression by Newton."""
-    data = normal(2, 80, 5)
-    labels = 1.0 * (data @ normal(3, 5) > 2 * normal(4, 80))
+DATA = normal(2, 80, 5)
+LABELS = 1.0 * (DATA @ normal(3, 5) > 2 * normal(4, 80))
 
-    def logistic(b: Array) -> Array:
-        return b - 4 * np.linalg.solve(data.T @ data, data.T @ (expit(data @ b) - labels))
 
-    def poisson(b: Array) -> Array:
-        means = np.exp(data @ b)
-        return b - np.linalg.solve(data.T * means @ data, data.T @ (means - labels - 1))
+def logistic_regression(b: Array) -> Array:
+    """Newton, with the Hessian's upper bound in its place."""
+    return b - 4 * np.linalg.solve(DATA.T @ DATA, DATA.T @ (expit(DATA @ b) - LABELS))
 
-    return logistic if kind == "logistic" else poisson
+
+def poisson_regression(b: Array) -> Array:
+    means = np.exp(DATA @ b)
+    return b - np.linalg.solve(DATA.T * means @ DATA, DATA.T @ (means - LABELS - 1))
 
 
 def newton_poisson_boltzmann(u: Array) -> Array:
@@ -73,9 +72,9 @@ def limited_newton(x: Array) -> Array:
 def problems() -> Iterator[Problem]:
     maps: list[tuple[str, Function, int]] = [
         ("Huber's loss", robust_fit(lambda r: np.clip(r, -1, 1)), 6),
-        ("logistic regression from afar", regression("logistic"), 5),
+        ("logistic regression from afar", logistic_regression, 5),
         ("log-cosh loss", robust_fit(np.tanh), 6),
-        ("Newton for Poisson regression", lambda b: 4 * regression("poisson")(b / 4), 5),
+        ("Newton for Poisson regression", lambda b: 4 * poisson_regression(b / 4), 5),
         ("normalised descent", normalised, 5),
         ("smoothed median", median, 3),
         ("Newton for Poisson–Boltzmann", newton_poisson_boltzmann, 39),

@@ -19,6 +19,7 @@ from .function import Function
 from .lags import user_keeps_preconditioner
 from .line_search import NO_CHECK, Check, LineSearch
 from .npc_members import npc_member
+from .state import kept_on
 
 _POINTER = ctypes.c_void_p
 _MEMORY, _CHECKS = "__aa_theta_following__", "__aa_theta_checks__"
@@ -60,9 +61,7 @@ class Following:
         self._function, self._outer, self._npc = function, function.snes, npc
         self._undo = ExitStack()
         self._options = Database(npc)
-        if npc.getAttr(_MEMORY) is None:
-            npc.setAttr(_MEMORY, _Memory())
-        self._memory: _Memory = npc.getAttr(_MEMORY)
+        self._memory = kept_on(npc, _MEMORY, _Memory)
         self._steps = self._failures = 0
 
         self._lags = [

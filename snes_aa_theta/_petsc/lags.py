@@ -11,6 +11,7 @@ from petsc4py import PETSc
 
 from . import capi
 from .npc_members import npc_member
+from .state import kept_on
 
 _MEMORY = "__aa_theta_lags__"
 
@@ -23,19 +24,12 @@ class _Memory:
     lag_set_reuse: bool = False  # so the KSP's flag is not the user's
 
 
-def _memory(snes: PETSc.SNES) -> _Memory:
-    if snes.getAttr(_MEMORY) is None:
-        snes.setAttr(_MEMORY, _Memory())
-    memory: _Memory = snes.getAttr(_MEMORY)
-    return memory
-
-
 def user_keeps_preconditioner(snes: PETSc.SNES, lag: int) -> bool:
     """Tell, before each assembly under ``lag``, whether the user has set the KSP's flag.
 
     PETSc would clear it, so the caller must turn it into the lag that means the same, −1.
     """
-    memory = _memory(snes)
+    memory = kept_on(snes, _MEMORY, _Memory)
     lagged, memory.lag_set_reuse = memory.lag_set_reuse, lag != 1
     reuses = capi.get("KSPGetReusePreconditioner", ctypes.c_int, snes.getKSP())
     return bool(reuses) and lag == 1 and not lagged
@@ -44,7 +38,7 @@ def user_keeps_preconditioner(snes: PETSc.SNES, lag: int) -> bool:
 @contextmanager
 def lagging(snes: PETSc.SNES, assemblies: int) -> Iterator[None]:
     """Surround ``SNESComputeJacobian``, whose iteration number is ``assemblies``."""
-    memory = _memory(snes)
+    memory = kept_on(snes, _MEMORY, _Memory)
     with ExitStack() as undo:
         for name in ("Jacobian", "Preconditioner"):
             count = npc_member(snes, f"{name}_count")  # PETSc adds the iteration number to it

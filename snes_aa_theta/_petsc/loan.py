@@ -17,6 +17,7 @@ from . import capi
 from .database import Database
 from .npc_members import npc_member
 from .relatives import has_newton_preconditioner, has_newton_type, is_ours, wrap
+from .state import kept_on
 
 _RECORD, _OWN = "__aa_theta_loan__", "aa_theta_own_ksp"
 _OBSERVING = r"ksp_(?:monitor|view|converged_reason|converged_rate)"
@@ -33,10 +34,7 @@ class _Record:
 
 
 def _record(npc: PETSc.SNES) -> _Record:
-    if npc.getAttr(_RECORD) is None:
-        npc.setAttr(_RECORD, _Record())
-    record: _Record = npc.getAttr(_RECORD)
-    return record
+    return kept_on(npc, _RECORD, _Record)
 
 
 def _settings(ksp: PETSc.KSP) -> tuple[Any, ...]:

@@ -53,7 +53,7 @@ class Probes:
     def note_step(self) -> None:
         """A plain step shows the fields of w that the chosen norm makes little of."""
         if self._noted < len(self._steps) and not is_accelerated(last := self._steps[-1]):
-            self._longest_w = max(self._longest_w, self._space.deferred[1] / last.beta)
+            self._longest_w = max(self._longest_w, self.step_norm() / last.beta)
         self._noted = len(self._steps)
 
     def is_lost(self) -> bool:

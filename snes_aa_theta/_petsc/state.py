@@ -7,7 +7,7 @@ that must last is kept on the SNES itself.
 from __future__ import annotations
 
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, TypeVar
 
 from petsc4py import PETSc
 
@@ -16,6 +16,7 @@ from .._numerics.record import Step
 
 _STATE = "__aa_theta__"
 _MATRIX = "aa_theta_inner_product"
+_Record = TypeVar("_Record")
 
 
 @dataclass
@@ -27,14 +28,19 @@ class State:
     csv_solves: dict[str, int] = field(default_factory=dict)  # solves saved in each file
 
 
+def kept_on(snes: PETSc.SNES, name: str, kind: type[_Record]) -> _Record:
+    """Return the record that a SNES holds under this name, making it at first."""
+    record = snes.getAttr(name)
+    if not isinstance(record, kind):
+        record = kind()
+        snes.setAttr(name, record)
+    return record
+
+
 def state_of(snes: PETSc.SNES) -> State:
     if not isinstance(snes, PETSc.SNES) or not snes:
         raise TypeError(f"expected a created PETSc.SNES (Firedrake's is solver.snes); got {snes!r}")
-    state = snes.getAttr(_STATE)
-    if not isinstance(state, State):
-        state = State()
-        snes.setAttr(_STATE, state)
-    return state
+    return kept_on(snes, _STATE, State)
 
 
 def given_matrix(snes: PETSc.SNES) -> PETSc.Mat | None:

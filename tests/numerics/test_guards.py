@@ -46,6 +46,7 @@ def test_backtrack_tries_the_plain_step_and_then_halves_it():
     guard = Backtrack(3)
     remedies = [guard.failed(seen(step(depth=depth))) for depth in (2, 0, 0, 0)]
     assert [r and r.go for r in remedies] == [Place.PLAIN, Place.PARTWAY, Place.PARTWAY, None]
+    assert [r.stretch for r in remedies[:3]] == [1, 0.5, 0.5]
     assert guard.failed(seen(steps=[step(), step()])).go is Place.PLAIN
 
 
