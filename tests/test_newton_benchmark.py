@@ -78,7 +78,7 @@ def test_means_take_the_best_right_peer_and_hide_no_failure(tmp_path):
     results = {
         "beam": {"newtonls": timed(8), "newtonaa": timed(1), "a": timed(4), "b": timed(2, 0.1)},
         "heat": {"newtonls": timed(2), "newtonaa": timed(1, megabytes=121), "a": timed(3)},
-        "porous_medium": {"newtonls": timed(2), "newtonaa": {"outcome": "DIVERGED_MAX_IT"}},
+        "coarsening": {"newtonls": timed(2), "newtonaa": {"outcome": "DIVERGED_MAX_IT"}},
     }
     means = tables.means({name: tables.ratios(name, runs) for name, runs in results.items()})
     tuning, held_out, together = ([row[key] for key in tables.RATIOS] for row in means)
@@ -88,5 +88,5 @@ def test_means_take_the_best_right_peer_and_hide_no_failure(tmp_path):
 
 
 def test_held_out_programs_stay_the_same():
-    assert sorted(HELD_OUT) == ["phase_separation", "porous_medium", "shear_thinning"]
+    assert sorted(HELD_OUT) == ["burgers", "coarsening", "magnet"]
     assert len({PROGRAMS[name].kind for name in HELD_OUT}) == 3

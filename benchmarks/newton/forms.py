@@ -106,3 +106,43 @@ def shear_thinning(n: int, steps: int, make_solver: MakeSolver) -> Any:
     problem = fd.NonlinearVariationalProblem(residual, cavity.state, bcs=cavity.bcs)
     make_solver(problem, {**NEWTON, **BACKTRACKING}).solve()
     return cavity.state.subfunctions[0]
+
+
+def burgers(n: int, steps: int, make_solver: MakeSolver) -> Any:
+    """A wave steepens under Burgers' equation, by backward Euler with quadratic elements."""
+    mesh = fd.UnitSquareMesh(n, n)
+    space = fd.VectorFunctionSpace(mesh, "CG", 2)
+    u, previous, v = fd.Function(space), fd.Function(space), fd.TestFunction(space)
+    dt, viscosity = 0.02, 5e-3
+    x, y = fd.SpatialCoordinate(mesh)
+    u.interpolate(fd.sin(fd.pi * x) * fd.sin(fd.pi * y) * fd.as_vector([1, 0.5]))
+    residual = inner((u - previous) / dt + dot(grad(u), u), v) + viscosity * inner(grad(u), grad(v))
+    walls = fd.DirichletBC(space, 0, "on_boundary")
+    solver = make_solver(fd.NonlinearVariationalProblem(residual * fd.dx, u, bcs=walls), NEWTON)
+    for _ in range(steps):
+        previous.assign(u)
+        solver.solve()
+    return u
+
+
+def magnet(n: int, steps: int, make_solver: MakeSolver) -> Any:
+    """A growing current saturates a square iron core, whose reluctivity rises a hundredfold."""
+    mesh = fd.UnitSquareMesh(n, n)
+    space = fd.FunctionSpace(mesh, "CG", 2)
+    potential, v, current = fd.Function(space), fd.TestFunction(space), fd.Constant(0)
+    x, y = fd.SpatialCoordinate(mesh)
+    radius, square = (
+        fd.max_value(abs(x - 0.5), abs(y - 0.5)),
+        inner(grad(potential), grad(potential)),
+    )
+    iron = 0.01 + 0.99 * square**2 / (square**2 + 100)
+    reluctivity = fd.conditional(abs(radius - 0.3125) < 0.0625, iron, 1)
+    coil = fd.conditional(radius < 0.125, current, 0)
+    residual = (reluctivity * inner(grad(potential), grad(v)) - inner(coil, v)) * fd.dx(degree=4)
+    far = fd.DirichletBC(space, 0, "on_boundary")
+    problem = fd.NonlinearVariationalProblem(residual, potential, bcs=far)
+    solver = make_solver(problem, {**NEWTON, **BACKTRACKING, "pc_type": "cholesky"})
+    for step in range(1, steps + 1):
+        current.assign(step)
+        solver.solve()
+    return potential

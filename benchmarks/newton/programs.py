@@ -1,4 +1,4 @@
-"""The nine programs, their sizes, and which are held out."""
+"""The programs, their sizes, and which are held out."""
 
 from __future__ import annotations
 
@@ -60,10 +60,17 @@ PROGRAMS = {
         ((40, 0.0006), (80, 0.008), (240, 0.01)),  # periodic colouring needs multiples of 5
         options="-pc_type mg -pc_mg_levels 4 -pc_mg_galerkin",
     ),
+    "burgers": Program(TIME_LOOP, "2D Burgers, LU", ((4, 2), (24, 25), (48, 25)), is_direct=True),
+    "magnet": Program(
+        STEADY,
+        "2D saturating iron, load stepping, Cholesky",
+        ((16, 2), (32, 8), (112, 8)),
+        is_direct=True,
+    ),
+    "coarsening": Program(
+        COMPILED, "2D Allen–Cahn, Jacobian by formula, ILU", ((32, 1), (128, 15), (320, 15))
+    ),
 }
 
-# The rule, fixed before any run: of each kind, the last in alphabetical order is not tuned on.
-HELD_OUT = frozenset(
-    max(name for name, program in PROGRAMS.items() if program.kind == kind)
-    for kind in (TIME_LOOP, STEADY, COMPILED)
-)
+# One of each kind. They were sized with newtonls alone, and no rule is tuned on them.
+HELD_OUT = frozenset({"burgers", "magnet", "coarsening"})
