@@ -40,18 +40,24 @@ def test_smooth_time_loop_starts_close_to_each_solution():
     assert_allclose(ours.solution, newton.solution, rtol=loosened(1e-7))
 
 
-def test_misleading_guess_is_undone_keeps_the_matrix_and_is_then_tried_less():
+def test_misleading_guess_is_refused_and_is_then_tried_less():
     """Every solve begins with the same F, but ends on the other side."""
     sign = [1.0]
     solver = Program(
         "newtonaa", lambda x: sign[0] * (x - 50) + 1, lambda x: sign[0] * np.eye(2), [50.0, 50.0]
     )
-    tried = []
+    tried, function = [], solver.g
+
+    def watching(x):
+        tried[-1] |= bool(sign[0] * (x[0].real - 50) > 0)
+        return function(x)
+
+    solver.g = watching
     for _ in range(30):
         sign[0] *= -1
+        tried.append(False)
         assert_allclose(solver.solve().solution, 50 - sign[0], rtol=loosened(1e-9))
         assert not guessed(solver) or "undo" in solver.history[0].events
-        tried.append(guessed(solver))
     assert tried[1] and sum(tried) < 10
 
 
@@ -63,8 +69,8 @@ def test_guess_outside_the_domain_is_undone():
         lambda x: slope[0] * np.eye(1),
         [50.0],
     ).solve()
-    slope[0], edge[0] = 10.0, 49.5
-    assert_allclose(solver.solve().solution, 49.9, rtol=loosened(1e-9))
+    slope[0], edge[0] = 1.2, 49.1
+    assert_allclose(solver.solve().solution, 50 - 1 / 1.2, rtol=loosened(1e-9))
     assert solver.history[0].events == ("guess", "undo")
 
 

@@ -171,6 +171,39 @@ def test_whatever_newton_solves_it_solves_in_as_many_iterations_and_at_that_root
     assert solved > 20
 
 
+@pytest.mark.parametrize("origin", [0.0, 300.0])
+def test_root_does_not_depend_on_the_origin_of_x(origin):
+    """As with a temperature in kelvins, every step is short beside x."""
+    function = lambda x: (x - origin) ** 3 - (x - origin) - 0.05  # noqa: E731
+    jacobian = lambda x: np.diag(3 * (x - origin) ** 2 - 1)  # noqa: E731
+    ours, newton = (Program(kind, function, jacobian, [0.0]) for kind in ("newtonaa", "newtonls"))
+    for start in np.random.default_rng(0).uniform(-3, 3, (150, 1)):
+        ours.start = newton.start = origin + start
+        if newton.solve().reason > 0:
+            assert_allclose(ours.solve().solution, newton.solution, atol=0.01)
+
+
+def test_newtons_step_after_an_old_one_is_on_trial_too():
+    """The old matrix leads to a flat stretch, and Newton's own step leads straight to a root."""
+    knots, values = (
+        np.array([-9, 0.5, 0.7, 0.9, 1.1, 9]),
+        np.array([-10, -0.5, -0.2, -0.18, 0.18, 8]),
+    )
+    slopes, first = np.diff(values) / np.diff(knots), [True]
+
+    def function(x):
+        return 1.2 * x if first[0] else np.array([np.interp(x[0], knots, values), x[1]])
+
+    def jacobian(x):
+        return np.diag([1.2, 1.2] if first[0] else [slopes[np.searchsorted(knots, x[0]) - 1], 1])
+
+    options = f"{DIRECT} aa_refresh_cost=1"
+    solver = Program("newtonaa", function, jacobian, [0.0, 1.0], options).solve()
+    first[0], solver.start = False, np.zeros(2)
+    assert_allclose(solver.solve().solution, [1, 0], atol=1e-7)
+    assert "undo" in events(solver.history) and solver.steps == 1
+
+
 def test_load_steps_through_a_bifurcation_follow_newtons_branch():
     def path(kind):
         load, found = [0.0], []

@@ -87,11 +87,11 @@ def test_last_newton_step_is_taken_though_the_objective_cannot_see_it(options):
 
 @pytest.mark.parametrize("options", ["", "aa_objective=false"])
 def test_newtonaa_undoes_a_step_with_an_old_matrix_that_climbs(options):
-    """The last solve's matrix is too soft in a stiff direction, where the step is short."""
-    stiffness, centre = np.array([1.0, 1e4]), np.array([1.0, 1.0])
+    """The last solve's matrix is too soft in a direction that shows in neither ‖F‖ nor ‖w‖."""
+    stiffness, centre = np.array([1e4, 1.0, 1e-4]), np.ones(3)
     solver = Solver(
         lambda x: x - stiffness * (x - centre),
-        np.zeros(2),
+        np.array([1.0, 0.0, 0.0]),  # which gives no guess for the next solve
         f"snes_type=newtonaa pc_type=lu {options}",
         jacobian=lambda x: np.diag(stiffness),
     )
@@ -103,7 +103,7 @@ def test_newtonaa_undoes_a_step_with_an_old_matrix_that_climbs(options):
 
     solver.snes.setObjective(objective)
     assert solver.solve().reason > 0
-    stiffness[1], solver.start = 2.5e4, centre + np.array([2e-2, 1e-3])
+    stiffness[1], solver.start = 2.5, centre + np.array([1e-4, 1e-2, 0.2])
     assert_allclose(solver.solve().solution, centre)
     first = next(step for step in solver.history if "guess" not in step.events)
     assert ("undo" in first.events) != bool(options)

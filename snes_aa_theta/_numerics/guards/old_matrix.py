@@ -12,10 +12,8 @@ from .base import Advice, Ending, Guard, Place, Probes, Remedy, Seen
 # iterations converge to one root.
 CONTRACTION = 0.25
 # Steps with an old matrix are on trial until w has fallen by the first factor. Until then each must
-# contract by the second, or the solve returns to where they began.
+# contract by the second, as must Newton's step after them, or the solve goes back to their start.
 PROVEN, TRIAL_CONTRACTION = 0.01, 0.5
-# If the first is longer than this fraction of x, F must agree with the matrix along it.
-LONG_STEP = 0.1
 # A step that multiplies F by more is undone before any test sees it.
 GROWTH = 10.0
 
@@ -46,7 +44,7 @@ class OldMatrix(Guard):
                 return self._unless_at_rounding_level(seen, self._undo())
             self._at_guess, self._has_left, self._run = False, True, []
         if seen.facts.exact:
-            return None
+            return self._undo() if self._run and self._fails_trial(seen) else None
         if remedy := self._judge(seen) if self._run else self._admit(seen):
             return self._unless_at_rounding_level(seen, remedy)
         if self._marked:
@@ -69,10 +67,11 @@ class OldMatrix(Guard):
         return Advice(plain="guess") if self._at_guess else None
 
     def _admit(self, seen: Seen) -> Remedy | None:
+        """A step that leaves Newton's path must be nearly Newton's, unless rounding hides that."""
         limit, probes = CONTRACTION + self._unavoidable, self._probes
         if seen.w > limit * self._newton_w:
             return _RENEW
-        if self._marked or probes.relative_residual() <= LONG_STEP:
+        if self._marked or probes.relative_residual() <= math.sqrt(probes.eps):
             return None
         return None if probes.is_newton_step(limit) else _RENEW
 
@@ -80,9 +79,7 @@ class OldMatrix(Guard):
         run = self._run
         rate = seen.w / run[-1] if run[-1] else 0.0
         self._has_left |= run[-1] <= PROVEN * run[0]
-        if not self._has_left and rate > TRIAL_CONTRACTION + self._unavoidable:
-            return self._undo()
-        if seen.w > run[0]:
+        if self._fails_trial(seen) or seen.w > run[0]:
             return self._undo()
         # Single rates are uneven. After a step with no gain, the next will do better.
         if len(run) > 1:
@@ -92,6 +89,10 @@ class OldMatrix(Guard):
         if self._pays(expected):
             return None
         return self._undo() if rate > 1 else _RENEW
+
+    def _fails_trial(self, seen: Seen) -> bool:
+        limit = (TRIAL_CONTRACTION + self._unavoidable) * self._run[-1]
+        return not self._has_left and (seen.facts.cut_short or seen.w > limit)
 
     def _undo(self) -> Remedy:
         self._run, self._at_guess = [], False
