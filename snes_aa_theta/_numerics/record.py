@@ -50,7 +50,7 @@ class Step:
 class Facts(NamedTuple):
     """What a map says about an evaluation, beside w."""
 
-    failure: int = 0  # the host's reason
+    failure: int = 0  # the host's reason; above 0 if there is no step because x is good enough
     change: str | None = None  # an event's name, if g is not the map that it was
     exact: bool = True  # false if it used an old matrix
     keepable: bool = False  # its matrix can serve again

@@ -29,6 +29,7 @@ class Function:
         self.is_fragile = is_firedrake(snes)  # any evaluation of F overwrites the vector
         self.vector: PETSc.Vec = snes.getFunction()[0]
         given = member(snes, "function_given")  # by an outer solver, if we precondition one
+        self.first_norm: float | None = None
         self.moved()
         self.is_current, given.value = bool(given.value), False
 
@@ -50,6 +51,7 @@ class Function:
             self.active()
             with entries(self.evaluate(), readonly=True) as f, np.errstate(all="ignore"):
                 self._norm = self.space.norm(self._free(f))
+            self.first_norm = self.first_norm or self._norm
         return self._norm
 
     def active(self) -> Array | None:
@@ -86,16 +88,18 @@ class Function:
             self._objective = float(capi.get("SNESComputeObjective", capi.Real, self.snes, self.x))
         return self._objective
 
-    def nearby(self, point: PETSc.Vec, expected: float = 1.0) -> float:
-        """Return ‖F(point) − expected·F(x)‖, and leave F(x) in the vector."""
+    def nearby(self, point: PETSc.Vec, fall: PETSc.Vec | None = None) -> float:
+        """Return ‖F(point) − F(x) + fall‖, and leave F(x) in the vector."""
         value = self.evaluate().copy()
         self.active()
         self.project(point)
         try:
             self.snes.computeFunction(point, self.vector)
+            if fall is not None:
+                self.vector.axpy(1, fall)
             with entries(self.vector) as f, entries(value, readonly=True) as exact:
                 with np.errstate(all="ignore"):
-                    distance = self.space.norm(self._free(f - expected * exact))
+                    distance = self.space.norm(self._free(f - exact))
                 f[:] = exact
         finally:
             value.destroy()

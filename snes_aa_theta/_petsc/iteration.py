@@ -23,6 +23,7 @@ _REASONS = {
     Ending.STUCK: Reason.DIVERGED_LOCAL_MIN,
     Ending.SPURIOUS: Reason.DIVERGED_INNER,
 }
+_OUT_OF_EVALUATIONS = Reason.DIVERGED_FUNCTION_COUNT  # so no remedy could help
 _OVER = Remedy()  # from a stage that has set the reason
 
 
@@ -38,7 +39,7 @@ class Iteration:
         self.function, self.plan, self.accelerator = g.function, plan, accelerator
         self.steps = accelerator.steps
         self.position = Position(g.function, accelerator, here.best, plan.may_start_again)
-        self.probes = Probes(g.function, self.steps)
+        self.probes = Probes(g, self.steps)
         self.guards = Guarding(g, plan, accelerator.settings, self.probes, here.watch_w)
         self.test = ConvergenceTest(g.function, self.position, self.probes)
         self.test.excuses_growth = self.guards.judges_growth
@@ -92,7 +93,7 @@ class Iteration:
         reason = self._verdict or (self.test.limit(iteration) if is_over else 0)
         if own := self.host.reason():
             reason = own
-        elif reason < 0 and (remedy := self._ask(Guard.diverged)):
+        elif 0 > reason != _OUT_OF_EVALUATIONS and (remedy := self._ask(Guard.diverged)):
             return remedy
         if not (reason or is_over):
             return None

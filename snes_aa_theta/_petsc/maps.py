@@ -9,10 +9,14 @@ from petsc4py import PETSc
 
 from .._numerics.record import Facts
 from .._numerics.schedule import Plan
+from .counters import DIVERGED_USER
 from .function import Function
-from .host import Host
+from .host import Host, Reason
 from .line_search import LineSearch, was_cut_short
+from .members import has_default_test
 from .npc_solve import NonlinearPreconditioner
+
+_KspReason = PETSc.KSP.ConvergedReason
 
 
 class Landing(NamedTuple):
@@ -52,6 +56,20 @@ class Map:
     def evaluate(self, plan: Plan) -> Evaluation:
         return Evaluation(self.function.evaluate())
 
+    def inexact_matrix(self) -> PETSc.Mat | None:
+        """Return the matrix of the last step, if that was a Krylov solve to some tolerance."""
+        return None
+
+    def _ending_of(self, newton: PETSc.SNES, declined: bool = False) -> int:
+        """Return the reason with which ``newtonls`` ends when F is too small to work on, or 0.
+
+        F is then below the ``atol`` of its KSP, or its line search has ``declined`` the step.
+        """
+        snes, ksp = self.function.snes, newton.getKSP()
+        idle = ksp.getConvergedReason() == _KspReason.CONVERGED_ATOL and not ksp.its and ksp.norm
+        counts = (idle or declined) and snes.getTolerances()[2] and has_default_test(snes)
+        return int(Reason.CONVERGED_SNORM_RELATIVE) if counts else 0
+
     def close(self) -> None:
         """Free the map's own vectors."""
 
@@ -77,6 +95,10 @@ class Preconditioner(Map):
         whole = plan.whole_steps and npc.getType() == "newtonls"
         with LineSearch(npc).replaced(None) if whole else nullcontext():
             failure, linear = self.npc.solve(function.snes.getRhs() or None)
+        if self.runs_newton and failure != DIVERGED_USER:
+            declined = npc.getConvergedReason() > 0 and not npc.getIterationNumber()
+            if declined or not linear:
+                failure = self._ending_of(npc, declined and linear > 0) or failure
         if failure:
             return Evaluation(point, Facts(failure, linear_iterations=linear))
         # Where a line search acts, a short w means a hard place and not a near solution, and
@@ -88,6 +110,14 @@ class Preconditioner(Map):
         self._was_cut_short = cut_short
         change = "line_search" if changed else None
         return Evaluation(point, Facts(0, change, cut_short=cut_short, linear_iterations=linear))
+
+    def inexact_matrix(self) -> PETSc.Mat | None:
+        npc = self.npc.snes
+        if not self.runs_newton or self.function.bounds is not None:
+            return None
+        damped = npc.getType() == "newtonls" and LineSearch(npc).damping != 1
+        met = npc.getKSP().getConvergedReason() == _KspReason.CONVERGED_RTOL
+        return npc.getKSP().getOperators()[0] if met and not damped else None
 
     def close(self) -> None:
         self.npc.close()

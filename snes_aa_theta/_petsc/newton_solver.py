@@ -11,12 +11,12 @@ from .._numerics.renewal import Renewal
 from .._numerics.schedule import Plan
 from .._numerics.settings import NEWTON_DEFAULTS
 from .._options import Settings, settings_from
-from . import capi
 from .errors import reported
 from .first_guess import FirstGuess
 from .function import Function
 from .host import Host
 from .kept_matrix import KeptMatrix
+from .lags import sets_ages
 from .line_search import LineSearch
 from .maps import Map
 from .members import skips_test
@@ -83,8 +83,7 @@ class NewtonAASNES(AAThetaSNES):
             preconditioner = preconditioner_for(host, function, settings, matrix)
             cleanup.callback(preconditioner.close)
         # With no test there is no telling when to stop, and with a lag the user decides.
-        lags = capi.get("SNESGetLagJacobian", capi.Int, snes) != 1
-        may_keep = settings.reuse and not (skips_test(snes) or lags or snes.hasNPC())
+        may_keep = settings.reuse and not (skips_test(snes) or sets_ages(snes) or snes.hasNPC())
         plan.begin(matrix.is_as_left(snes), may_keep, *snes.getTolerances()[:2])
         # A guess is a whole step, fitted to F and judged by it.
         whole = function.bounds is None and LineSearch(snes).damping == 1

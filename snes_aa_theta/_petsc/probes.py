@@ -9,19 +9,21 @@ from petsc4py import PETSc
 
 from .._numerics.guards.recovery import is_accelerated
 from .._numerics.record import Step
-from .function import Function
+from .maps import Map
 from .members import has_default_test, skips_test
 from .state import state_of
 from .vectors import entries
 
 # F is at rounding level if moving x by this many units of rounding changes it by as much.
 ROUNDING_UNITS = 8
+NEARLY_SOLVED = 1e-6  # a fraction of the first ‖F‖, or of x
 
 
 class Probes:
     """For one solve. ``_numerics.guards.base.Probes`` says what each method answers."""
 
-    def __init__(self, function: Function, steps: list[Step]) -> None:
+    def __init__(self, g: Map, steps: list[Step]) -> None:
+        self._g, function = g, g.function
         self._function, self._space, self._steps = function, function.space, steps
         self._state = state_of(function.snes)
         self.function_norm, self.objective = function.norm, function.objective
@@ -101,14 +103,24 @@ class Probes:
         snes = self._function.snes
         return bool(snes.getTolerances()[2]) and has_default_test(snes) and self.at_rounding_level()
 
+    def is_nearly_solved(self) -> bool:
+        norm, first = self._function.norm(), self._function.first_norm or 0.0
+        return norm <= NEARLY_SOLVED * first or norm <= self._response(NEARLY_SOLVED)
+
     def is_newton_step(self, defect: float) -> bool:
         function, length = self._function, self.residual.norm()
-        if not length:
+        matrix = self._g.inexact_matrix()
+        if not length or (matrix and matrix.getType() == "mffd"):
             return True
         fraction = min(0.1, math.sqrt(self.eps) * (1 + function.x.norm() / length))
-        nearby = function.x.copy()
+        nearby, fall, size = function.x.copy(), function.evaluate().copy(), function.norm()
         try:
+            if matrix:  # a loose solve is no fault of the matrix
+                matrix.mult(self.residual, fall)
+                size = fall.norm()
             nearby.axpy(-fraction, self.residual)
-            return function.nearby(nearby, 1 - fraction) <= defect * fraction * function.norm()
+            fall.scale(fraction)
+            return bool(function.nearby(nearby, fall) <= defect * fraction * size)
         finally:
             nearby.destroy()
+            fall.destroy()

@@ -73,4 +73,5 @@ class Linearised(LinearSolves):
         self._was_robust_map = False
         result = self.with_new_matrix(snes)
         self.step.scale(self.search.damping)
-        return result.but(change=plan.event)
+        failure = result.facts.failure or self._ending_of(snes)
+        return result.but(change=plan.event, failure=failure)

@@ -150,12 +150,26 @@ def test_healthy_newton_is_left_alone(npc, side, power):
     assert_allclose(solve("").iterates, solve("aa_m=0").iterates)
 
 
-def test_picards_matrix_is_still_accelerated():
+@pytest.mark.parametrize("loose", ["npc_ksp_rtol=0.3", "npc_snes_ksp_ew"])
+def test_newton_with_loose_linear_solves_is_left_alone(loose):
+    A = 2 * np.eye(30) - np.eye(30, k=1) - np.eye(30, k=-1)
+
+    def solve(options):
+        g = lambda x: x - (10 * A @ x + x**5 - 1)  # noqa: E731
+        jacobian = lambda x: 10 * A + np.diag(5 * x**4)  # noqa: E731
+        options = f"npc_snes_type=newtonls npc_pc_type=jacobi {loose} {options}"
+        return Solver(g, np.linspace(-3, 4, 30), options, jacobian=jacobian).solve()
+
+    assert_allclose(solve("").iterates, solve("aa_m=0").iterates)
+
+
+@pytest.mark.parametrize("linear", ["", "npc_pc_type=jacobi npc_ksp_rtol=1e-2"])
+def test_picards_matrix_is_still_accelerated(linear):
     A = 2 * np.eye(8) - np.eye(8, k=1) - np.eye(8, k=-1)
 
     def steps(options):
         g = lambda x: x - (A @ x + x**3 - 0.5)  # noqa: E731
-        options = f"npc_snes_type=ksponly {options}"
+        options = f"npc_snes_type=ksponly {linear} {options}"
         solver = Solver(g, np.zeros(8), options, jacobian=lambda x: A + np.diag(x**2)).solve()
         return solver.steps if solver.reason > 0 else math.inf
 

@@ -263,7 +263,41 @@ def test_steady_state_needs_no_new_matrices():
 
 
 @pytest.mark.parametrize(
-    "options", ["snes_max_it=2", "snes_max_it=2 snes_convergence_test=skip", "snes_lag_jacobian=3"]
+    "kind",
+    [
+        "newtonaa",
+        "aa_theta npc_snes_type=newtonls",
+        "aa_theta npc_snes_type=ksponly snes_npc_side=left",
+        "aa_theta npc_snes_type=newtonls aa_reuse",
+        "aa_theta npc_snes_type=newtonls aa_handover=0.5",
+    ],
+)
+def test_time_loop_goes_on_once_f_is_below_the_linear_solvers_tolerance(kind):
+    options = "pc_type=jacobi ksp_atol=1e-8 snes_rtol=1e-14"
+    ours, newton = Heat(kind, options), Heat("newtonls", options)
+    ours.dt = newton.dt = 2 * np.pi  # so that the source is constant
+    assert_allclose(ours.march(10).solution, newton.march(10).solution, rtol=1e-6)
+    assert ours.reason == newton.reason == Reason.CONVERGED_SNORM_RELATIVE and ours.calls < 10
+
+
+def test_no_new_start_once_the_evaluations_have_run_out():
+    solver = Heat("newtonaa").march(8)
+    solver.time += solver.dt
+    solver.snes.setMaxFunctionEvaluations(4)
+    solver.snes.setTolerances(rtol=1e-13)
+    assert solver.solve().reason == Reason.DIVERGED_FUNCTION_COUNT
+    assert "go_back" not in events(solver.history)
+    assert solver.residual < 0.01 * np.linalg.norm(solver.g(solver.start) - solver.start)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        "snes_max_it=2",
+        "snes_max_it=2 snes_convergence_test=skip",
+        "snes_lag_jacobian=3",
+        "ksp_type=gmres snes_lag_preconditioner=2 snes_lag_preconditioner_persists",
+    ],
 )
 def test_iterates_are_newtons_where_the_user_counts_them(options):
     function, jacobian = np.arctan, lambda x: np.diag(1 / (1 + x**2))

@@ -82,6 +82,9 @@ class Probes(Protocol):
     def may_end_at_rounding_level(self) -> bool:
         """Tell the same, if the user's tolerances let that count as convergence."""
 
+    def is_nearly_solved(self) -> bool:
+        """Tell whether F has fallen far, or is less than a small change of x would make it."""
+
     def is_lost(self) -> bool:
         """Tell whether x has run off so far that x + w rounds to x for every w so far."""
 
@@ -101,7 +104,7 @@ class Probes(Protocol):
         """Return the objective at x."""
 
     def is_newton_step(self, defect: float) -> bool:
-        """Tell whether the derivative of F along w is −F, to within this fraction."""
+        """Tell whether F falls along w as the linear solve has promised, within this fraction."""
 
 
 class Guard:

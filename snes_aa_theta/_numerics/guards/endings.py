@@ -22,12 +22,15 @@ LAG, STALE_LAG = 1e3, 30.0
 
 
 class RoundingLevel(Guard):
-    """A preconditioner's line search fails when there is nothing left to gain."""
+    """A preconditioner fails, or does nothing, when there is nothing left to gain."""
 
     def __init__(self, probes: Probes) -> None:
         self._probes = probes
 
     def failed(self, seen: Seen) -> Remedy | None:
+        if seen.facts.failure > 0:  # Newton's method finds F too small to work on
+            solved = self._probes.is_nearly_solved()
+            return Remedy(end=Ending.FAILURE if solved else Ending.SPURIOUS)
         if seen.facts.failure and self._probes.may_end_at_rounding_level():
             return Remedy(end=Ending.ROUNDING)
         return None

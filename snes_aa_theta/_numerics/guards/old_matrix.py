@@ -45,6 +45,8 @@ class OldMatrix(Guard):
             self._at_guess, self._has_left, self._run = False, True, []
         if seen.facts.exact:
             return self._undo() if self._run and self._fails_trial(seen) else None
+        if not seen.w:  # F is below the linear solver's absolute tolerance
+            return _RENEW
         if remedy := self._judge(seen) if self._run else self._admit(seen):
             return self._unless_at_rounding_level(seen, remedy)
         if self._marked:
