@@ -30,12 +30,14 @@ class Function:
         self.vector: PETSc.Vec = snes.getFunction()[0]
         given = member(snes, "function_given")  # by an outer solver, if we precondition one
         self.first_norm: float | None = None
+        self._held: Array | None = None  # x, while F is evaluated elsewhere
         self.moved()
         self.is_current, given.value = bool(given.value), False
 
     def moved(self) -> None:
         """Forget all that is known about x."""
         self.is_current = False  # also false once the vector has been used for something else
+        self.visited: PETSc.Vec | None = None  # where F was evaluated last, if not at x
         self._norm: float | None = None
         self._active: Array | None = None
         self._objective: float | None = None
@@ -43,8 +45,26 @@ class Function:
     def evaluate(self) -> PETSc.Vec:
         if not self.is_current:
             self.snes.computeFunction(self.x, self.vector)
-            self.is_current = True
+            self.is_current, self.visited = True, None
         return self.vector
+
+    def settle(self) -> PETSc.Vec:
+        """Make F(x) the last evaluation. A Jacobian, or the program, may read what that leaves."""
+        self.is_current &= self.visited is None
+        return self.evaluate()
+
+    @contextmanager
+    def visiting(self, point: PETSc.Vec) -> Iterator[None]:
+        """Surround evaluations at another point, which a callback may copy into x itself."""
+        with entries(self.x, readonly=True) as x:
+            held = self._held = np.empty_like(x) if self._held is None else self._held
+            held[:] = x
+        try:
+            yield
+        finally:
+            self.visited = point
+            with entries(self.x) as x:
+                x[:] = held
 
     def norm(self) -> float:
         if self._norm is None:
@@ -94,7 +114,8 @@ class Function:
         self.active()
         self.project(point)
         try:
-            self.snes.computeFunction(point, self.vector)
+            with self.visiting(point):
+                self.snes.computeFunction(point, self.vector)
             if fall is not None:
                 self.vector.axpy(1, fall)
             with entries(self.vector) as f, entries(value, readonly=True) as exact:

@@ -57,7 +57,7 @@ class Iteration:
         self.reporter.catch_up(self.steps)
         if self.steps:
             self.position.show_update()
-        self.function.evaluate()
+        self.function.settle()
         return self.reason
 
     def _watch(self) -> Remedy | None:

@@ -66,7 +66,7 @@ class KeptMatrix:
     def assemble(self, owner: PETSc.SNES, function: Function) -> int:
         """Make the owner's Jacobian at x. Return 0, or the reason for a failure."""
         self._left_as, matrices = None, owner.getJacobian()[:2]
-        _align(owner, function, function.evaluate())
+        _align(owner, function, function.settle())
         evaluations = owner.getFunctionEvaluations()
         count = self._assemblies
         with _at_iteration(owner, count), lagging(owner, count), ExitStack() as undo:

@@ -73,7 +73,7 @@ class LinearSolves(Map):
         function, snes = self.function, self.function.snes
         value, point, step = function.evaluate().copy(), function.x.copy(), self.step.copy()
         try:
-            with search.within_bounds(function):
+            with search.within_bounds(function), function.visiting(point):
                 outcome = search.apply(point, value, function.norm(), step)
             function.is_current &= not function.is_fragile
             failure = int(snes.getConvergedReason()) or (outcome and self._failure(outcome, step))

@@ -117,14 +117,14 @@ class NonlinearPreconditioner:
 
     def _solve(self, b: PETSc.Vec | None) -> int:
         function, npc = self._function, self.snes
-        if not function.is_current:
+        if not function.is_current or function.visited is not None:
             # The preconditioner evaluates F in our place, and -snes_max_funcs should still bite.
             member(function.snes, "nfuncs").value += 1
         elif self.shares_function:
             capi.call("SNESSetInitialFunction", npc, function.vector)
         function.x.copy(self.point)
         try:
-            with capi.unlocked_after_error(self.point):
+            with capi.unlocked_after_error(self.point), function.visiting(self.point):
                 npc.solve(b, self.point)
         except Exception as error:
             if not isinstance(root_cause(error), self._host.failures):

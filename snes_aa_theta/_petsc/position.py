@@ -55,9 +55,10 @@ class Position:
     def _land(self, landing: Landing) -> None:
         landing.point.copy(self._x)
         landing.value.copy(self._function.vector)
+        was_last = self._function.visited is landing.point
         landing.destroy()
         self._function.moved()
-        self._function.is_current = True
+        self._function.is_current = was_last
         with entries(self._x, readonly=True) as x:
             self._defer_norms(x)
 
