@@ -128,8 +128,12 @@ def _solve(problem: Problem, snes: PETSc.SNES, x: PETSc.Vec) -> FixedPointResult
         failure = problem.fatal_exception(snes)
     except Exception as error:
         failure = in_keywords(root_cause(error), snes.getOptionsPrefix())
+    problem.forget_exception()
     if failure is not None:
-        raise failure  # out here, so that PETSc's error does not become its context
+        try:
+            raise failure  # out here, so that PETSc's error does not become its context
+        finally:
+            del failure  # its traceback holds this frame
     reason, steps = snes.getConvergedReason(), history(snes)
     with entries(x, readonly=True) as values:
         solution = problem.packing.unpack(values)

@@ -113,6 +113,10 @@ class Problem:
         step, error = self._held
         return error if step == len(steps) and is_accelerated(steps[-1]) else None
 
+    def forget_exception(self) -> None:
+        """Let go of the caller's frames, which its traceback holds."""
+        self._held = None
+
 
 def _coarse(dtype: np.dtype[Any]) -> float:
     """Return the rounding unit of a type if it is coarser than PETSc's, or else 0."""

@@ -41,6 +41,11 @@ def reported(method: Callable[Parameters, Result]) -> Callable[Parameters, Resul
             where = (0, method.__qualname__.encode(), b"snes_aa_theta")
             message = text.encode(errors="replace")
             library.PetscError(comm, *where, _PETSC_ERR_USER, _PETSC_ERROR_INITIAL, message)
-        raise failure
+        try:
+            raise failure
+        finally:
+            # A cycle would leave the caller's objects to the garbage collector, which runs at
+            # different times on different ranks. Their destructors may be collective.
+            del failure
 
     return wrapper
