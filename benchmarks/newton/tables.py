@@ -93,7 +93,7 @@ def report(results: Mapping[str, Runs], folder: Path) -> str:
         }
         for name, runs in results.items()
     }
-    with plots.figure(folder / "newton.png", panel=(12, 4)) as (axes,):
+    with plots.figure(folder / "newton.png", panel=(16, 4)) as (axes,):
         bars(axes, groups, "The same program with each solver", "seconds")
     text = table({"program": labels[name], **row} for name, row in by_program.items())
     text += table(means(by_program))
