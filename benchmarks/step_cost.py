@@ -17,7 +17,7 @@ import numpy as np
 from mpi4py import MPI
 from petsc4py import PETSc
 
-from snes_aa_theta._numerics.space import Space
+from snes_aa_theta._core.history.space import Space
 
 from .launch import in_new_process
 from .peers import SOLVERS, Residual, Solver, petsc, scipy_anderson

@@ -23,12 +23,12 @@ __all__ = [
 if not is_own_command():
     start_petsc()
 
-    from ._fixed_point import FixedPointResult, fixed_point
-    from ._numerics.record import Step
-    from ._petsc.newton_solver import NewtonAASNES
-    from ._petsc.registration import register as _register
-    from ._petsc.solver import AAThetaSNES
-    from ._petsc.state import history, set_inner_product, set_step_callback
+    from ._loops.fixed_point import FixedPointResult, fixed_point
+    from ._core.record import Step
+    from ._petsc.types.newtonaa import NewtonAASNES
+    from ._petsc.ffi.registration import register as _register
+    from ._petsc.types.aa_theta import AAThetaSNES
+    from ._petsc.problem.state import history, set_inner_product, set_step_callback
 
     _register()
 

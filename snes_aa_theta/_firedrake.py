@@ -6,8 +6,8 @@ import firedrake as fd
 from firedrake import dmhooks
 from petsc4py import PETSc
 
-from ._numerics.space import Array
-from ._petsc.host import Host
+from ._core.history.space import Array
+from ._petsc.problem.host import Host
 
 
 class FiredrakeHost(Host):

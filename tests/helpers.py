@@ -12,7 +12,7 @@ import pytest
 from petsc4py import PETSc
 
 import snes_aa_theta
-from snes_aa_theta._petsc import capi
+from snes_aa_theta._petsc.ffi import capi
 
 ROOT = Path(__file__).parents[1]
 Reason = PETSc.SNES.ConvergedReason

@@ -6,7 +6,7 @@ from dataclasses import fields
 import pytest
 
 import snes_aa_theta
-from snes_aa_theta._options import OPTIONS
+from snes_aa_theta._core.options import OPTIONS
 
 from .helpers import ROOT, run
 

@@ -120,7 +120,7 @@ def run_main(main: Callable[[], None]) -> None:
     except Exception as error:
         if "snes_aa_theta" not in sys.modules:  # importing it now would start PETSc
             raise
-        from snes_aa_theta._petsc.errors import root_cause
+        from snes_aa_theta._petsc.ffi.errors import root_cause
 
         cause = root_cause(error)
         if isinstance(cause, KeyboardInterrupt):

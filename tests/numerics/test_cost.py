@@ -9,11 +9,11 @@ from mpi4py import MPI
 from petsc4py import PETSc
 
 from snes_aa_theta import fixed_point, set_inner_product
-from snes_aa_theta._numerics import passes
-from snes_aa_theta._numerics.history import History
-from snes_aa_theta._numerics.least_squares import minimise
-from snes_aa_theta._numerics.settings import Settings
-from snes_aa_theta._numerics.space import Space
+from snes_aa_theta._core.history import passes
+from snes_aa_theta._core.history.window import History
+from snes_aa_theta._core.mixing.least_squares import minimise
+from snes_aa_theta._core.settings import Settings
+from snes_aa_theta._core.history.space import Space
 
 from ..helpers import Solver, raises
 

@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from snes_aa_theta import fixed_point, set_inner_product
-from snes_aa_theta._numerics import space
+from snes_aa_theta._core.history import space
 
 from ..helpers import (
     Solver,

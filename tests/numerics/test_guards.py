@@ -3,13 +3,13 @@
 import math
 
 from snes_aa_theta import Step
-from snes_aa_theta._numerics.course import Course
-from snes_aa_theta._numerics.guards.base import Ending, Place, Seen
-from snes_aa_theta._numerics.guards.direction import Forward
-from snes_aa_theta._numerics.guards.endings import IDLE, IDLE_PLAIN, LastResort
-from snes_aa_theta._numerics.guards.handover import GoBack
-from snes_aa_theta._numerics.guards.recovery import Backtrack, Growth, Stall
-from snes_aa_theta._numerics.record import Facts
+from snes_aa_theta._core.progress import Progress
+from snes_aa_theta._core.guards.base import Ending, Place, Seen
+from snes_aa_theta._core.guards.direction import Forward
+from snes_aa_theta._core.guards.endings import IDLE, IDLE_PLAIN, LastResort
+from snes_aa_theta._core.guards.handover import GoBack
+from snes_aa_theta._core.guards.recovery import Backtrack, Growth, Stall
+from snes_aa_theta._core.record import Finding
 
 UNREAD = dict.fromkeys(("iteration", "alpha", "rate", "kappa", "error_estimate"))
 
@@ -19,14 +19,14 @@ def step(norm=1.0, depth=1, theta=1.0, events=()):
 
 
 def seen(last=None, **changes):
-    usual = Seen([last or step()], 1.0, 1.0, 1.0, 1.0, Facts(), Course(), 10, False, None)
+    usual = Seen([last or step()], 1.0, 1.0, 1.0, 1.0, Finding(), Progress(), 10, False, None)
     return usual._replace(**changes)
 
 
 def course_of(norms, turn=0.0):
-    course = Course().restarted(norms[0], norms[0])
+    progress = Progress().restarted(norms[0], norms[0])
     for before, now in zip(norms, norms[1:]):
-        course = course.after(step(before), now, now, lambda: turn)
+        progress = progress.after(step(before), now, now, lambda: turn)
     return course
 
 
@@ -51,22 +51,22 @@ def test_backtrack_tries_the_plain_step_and_then_halves_it():
 
 
 def test_growth_is_judged_more_strictly_in_trouble_and_never_on_a_plain_step():
-    guard, trouble = Growth(1e4, watches_w=True), Course(troubled=True, waited=6)
+    guard, trouble = Growth(1e4, watches_w=True), Progress(troubled=True, waited=6)
     assert guard.arrived(seen(norm=3, w=3)) is None
-    assert guard.arrived(seen(norm=3, w=3, course=trouble)).go is Place.PLAIN
-    assert guard.arrived(seen(step(depth=0), norm=1e9, w=1e9, course=trouble)) is None
+    assert guard.arrived(seen(norm=3, w=3, progress=trouble)).go is Place.PLAIN
+    assert guard.arrived(seen(step(depth=0), norm=1e9, w=1e9, progress=trouble)) is None
 
 
 def test_stall_waits_for_a_deep_window():
-    assert Stall(50).ready(seen(course=Course(waited=50))).restart
-    assert Stall(50).ready(seen(course=Course(waited=50), depth=30)) is None
+    assert Stall(50).ready(seen(progress=Progress(waited=50))).restart
+    assert Stall(50).ready(seen(progress=Progress(waited=50), depth=30)) is None
 
 
 def test_forward_holds_in_trouble_and_lets_go_at_every_other_stall():
-    guard, trouble = Forward(always=False), Course(troubled=True)
+    guard, trouble = Forward(always=False), Progress(troubled=True)
     assert guard.advise(seen()) is None
     checks = [
-        bool(guard.advise(seen(step(events=events), course=trouble)))
+        bool(guard.advise(seen(step(events=events), progress=trouble)))
         for events in ((), ("stall",), (), ("stall",), ("retreat",))
     ]
     assert checks == [True, False, False, True, False]
@@ -75,13 +75,13 @@ def test_forward_holds_in_trouble_and_lets_go_at_every_other_stall():
 def test_go_back_returns_to_its_mark():
     guard = GoBack()
     assert guard.arrived(seen(newton=True)).mark
-    assert guard.arrived(seen(newton=True, norm=3, facts=Facts(exact=False))) is None
+    assert guard.arrived(seen(newton=True, norm=3, finding=Finding(fresh=False))) is None
     remedy = guard.arrived(seen(newton=True, norm=3))
-    assert (remedy.go, remedy.robust) == (Place.MARK, True)
+    assert (remedy.go, remedy.safer_map) == (Place.MARK, True)
 
 
 def test_last_resort_is_the_plain_iteration_from_the_start():
-    guard, idle, remedies = LastResort(), seen(course=Course(since_low=1)), []
+    guard, idle, remedies = LastResort(), seen(progress=Progress(since_low=1)), []
     for _ in range(1 + IDLE + IDLE_PLAIN):
         advice = guard.advise(idle)
         remedies += filter(None, [guard.ready(idle)])

@@ -5,10 +5,10 @@ import pytest
 from mpi4py import MPI
 from numpy.testing import assert_allclose
 
-from snes_aa_theta._numerics import space
-from snes_aa_theta._numerics.history import History
-from snes_aa_theta._numerics.least_squares import minimise
-from snes_aa_theta._numerics.settings import Settings
+from snes_aa_theta._core.history import space
+from snes_aa_theta._core.history.window import History
+from snes_aa_theta._core.mixing.least_squares import minimise
+from snes_aa_theta._core.settings import Settings
 
 SIZE = 40  # more than one block
 METRICS = {

@@ -10,7 +10,7 @@ import re
 
 from petsc4py import PETSc
 
-from snes_aa_theta._petsc.errors import root_cause
+from snes_aa_theta._petsc.ffi.errors import root_cause
 
 from ..helpers import COMPLEX, SINGLE, clean_up
 

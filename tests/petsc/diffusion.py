@@ -5,7 +5,7 @@ import ctypes
 import numpy as np
 from petsc4py import PETSc
 
-from snes_aa_theta._petsc import capi
+from snes_aa_theta._petsc.ffi import capi
 
 from ..helpers import SINGLE, _solvers, configure, scalars, whole
 

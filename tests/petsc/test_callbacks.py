@@ -5,7 +5,7 @@ import ctypes
 import pytest
 
 from snes_aa_theta import history, set_step_callback
-from snes_aa_theta._petsc import capi
+from snes_aa_theta._petsc.ffi import capi
 
 from ..helpers import EPS, Reason
 from .diffusion import Steady

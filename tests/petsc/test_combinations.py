@@ -3,7 +3,7 @@
 import pytest
 from petsc4py import PETSc
 
-from snes_aa_theta._petsc import capi
+from snes_aa_theta._petsc.ffi import capi
 
 from .combinations import ANYWHERE, ON_A_HIERARCHY, ON_SUBDOMAINS, faults
 from .diffusion import Steady, Transient, grid, point_by_point

@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 from petsc4py import PETSc
 
 from snes_aa_theta import history, set_inner_product
-from snes_aa_theta._petsc import capi
+from snes_aa_theta._petsc.ffi import capi
 
 from ..helpers import DOTTIE, MIDDLE, Solver, configure, contraction, dense_matrix, raises, whole
 

@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 from petsc4py import PETSc
 
 from snes_aa_theta import history
-from snes_aa_theta._petsc import capi
+from snes_aa_theta._petsc.ffi import capi
 
 from ..helpers import Reason, configure, raises, whole
 from .diffusion import POINTS, Steady, Transient, grid, jacobian, residual, tridiagonal

@@ -7,7 +7,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from snes_aa_theta import history
-from snes_aa_theta._petsc import capi
+from snes_aa_theta._petsc.ffi import capi
 
 from ..helpers import EPS, Reason, events, whole
 from .diffusion import POINTS, Steady, put

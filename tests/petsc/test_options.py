@@ -9,9 +9,9 @@ import pytest
 from numpy.testing import assert_allclose
 from petsc4py import PETSc
 
-from snes_aa_theta._kinds import DEFAULT
-from snes_aa_theta._options import OPTIONS
-from snes_aa_theta._petsc import capi
+from snes_aa_theta._core.kinds import DEFAULT
+from snes_aa_theta._core.options import OPTIONS
+from snes_aa_theta._petsc.ffi import capi
 
 from ..helpers import Solver, contraction, raises, run
 

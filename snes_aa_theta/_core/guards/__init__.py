@@ -1,0 +1,60 @@
+"""The guards, in the order in which they are asked. The first remedy wins."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+from ..settings import Settings
+from .base import Guard, Probes
+from .direction import Descent, Forward
+from .endings import Agreement, LastResort, Lost, NoiseFloor, RoundingLevel
+from .handover import GoBack
+from .healthy_newton import FastMap, HealthyNewton
+from .old_matrix import OldMatrix
+from .plateau import Plateau
+from .recovery import Backtrack, Growth, Runaway, Stall
+
+
+class Circumstances(NamedTuple):
+    """What the host knows about a solve before it starts."""
+
+    max_it: int
+    has_tolerance: bool  # false if the solve is to run a fixed number of steps
+    may_retreat: bool
+    watches_w: bool
+    has_own_map: bool  # g is a preconditioner, or has a matrix
+    solves_f: bool  # and its fixed points should be roots of F
+    runs_newton: bool  # the preconditioner is Newton's method
+
+
+def newton_guards(solve: Circumstances, probes: Probes, trial: OldMatrix) -> list[Guard]:
+    """Return the guards of ``newtonaa``, whose remedy for everything is a new matrix."""
+    return [trial, Agreement(probes, since_start=False)] if solve.watches_w else [trial]
+
+
+def guards_for(settings: Settings, solve: Circumstances, probes: Probes) -> list[Guard]:
+    safe, accelerates = settings.safeguards, settings.depth > 0
+    own_newton = settings.reuse or settings.handover
+    forward = settings.forward != "never" and accelerates
+    always = settings.forward == "always" or settings.objective
+    trusts_f = settings.weights != "auto"  # F and the steps have the fields' units
+    confirms = safe and solve.solves_f and trusts_f
+    newton = HealthyNewton(probes, settings.respect_line_search, trusts_f)
+    table: list[tuple[object, Guard]] = [
+        (True, Lost(probes)),
+        (True, RoundingLevel(probes)),
+        (settings.handover, GoBack()),
+        (solve.runs_newton and accelerates and safe and not own_newton, newton),
+        (safe and forward and trusts_f and not own_newton, Plateau(probes, solve.watches_w)),
+        (settings.max_backtracks, Backtrack(settings.max_backtracks)),
+        (settings.max_growth, Growth(settings.max_growth, solve.watches_w)),
+        (safe and solve.has_tolerance and accelerates, LastResort()),
+        (solve.may_retreat, Runaway(settings.max_retreats, solve.max_it, probes)),
+        (solve.watches_w and solve.has_own_map, Agreement(probes, confirms)),
+        (safe and solve.has_tolerance, NoiseFloor(probes)),
+        (safe and settings.m is None and not (own_newton or settings.keep_history), FastMap()),
+        (settings.stall, Stall(settings.stall)),
+        (forward, Forward(always)),
+        (settings.objective, Descent(probes)),
+    ]
+    return [guard for wanted, guard in table if wanted]

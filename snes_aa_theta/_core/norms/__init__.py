@@ -1,0 +1,1 @@
+"""The inner product of a solve, and the weights of its fields."""

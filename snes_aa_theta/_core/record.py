@@ -1,0 +1,61 @@
+"""What is recorded about a step, and about an evaluation."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+
+@dataclass(frozen=True, kw_only=True)
+class Step:
+    """The step from x_k to x_{k+1}.
+
+    Attributes
+    ----------
+    iteration
+        k, from 0.
+    residual_norm
+        ‖w_k‖ in the chosen norm, before the step.
+    theta
+        The gain ‖Σ α_j w_j‖ / ‖w_k‖ of the coefficients used, constrained or not.
+    beta
+        The damping.
+    depth
+        The number of differences w_{j+1} − w_j used.
+    alpha
+        The coefficients of the latest iterates, oldest first. They add up to 1. There are
+        ``depth + 1``, or more if a difference in the middle was dropped.
+    rate
+        ‖w_k‖ / ‖w_{k−1}‖, or None at first.
+    kappa
+        An estimate of the contraction factor of g, or None while there is none.
+    error_estimate
+        ‖w_k‖ / (1 − kappa), an estimate of ‖x_k − x*‖ and not a bound. None unless kappa < 1.
+    events
+        The names of the controls that acted.
+    """
+
+    iteration: int
+    residual_norm: float
+    theta: float
+    beta: float
+    depth: int
+    alpha: tuple[complex, ...]
+    rate: float | None
+    kappa: float | None
+    error_estimate: float | None
+    events: tuple[str, ...]
+
+
+class Finding(NamedTuple):
+    """What a map says about an evaluation, beside w."""
+
+    failure: int = 0  # the host's reason; above 0 if there is no step because x is good enough
+    change: str | None = None  # an event's name, if g is not the map that it was
+    fresh: bool = True  # false if it used an old matrix
+    keepable: bool = False  # its matrix can serve again
+    cut_short: bool = False  # a line search has shortened its step
+    linear_iterations: int = 0
+    cost: float = 0.0  # of a new matrix, in steps with an old one, if that is known
+    declined: bool = False  # the old matrix does not apply, and there is no w
+    guess: bool = False  # w comes from earlier solves, and from no matrix

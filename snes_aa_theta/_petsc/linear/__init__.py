@@ -1,0 +1,1 @@
+"""The kept matrix, PETSc's lags, and the line search."""

@@ -1,0 +1,143 @@
+"""The map g(x) = x − A⁻¹F(x), where A is Newton's matrix, new or old."""
+
+from __future__ import annotations
+
+import functools
+
+from mpi4py import MPI
+from petsc4py import PETSc
+
+from ..._core.record import Finding
+from ..._core.renewal.schedule import Plan
+from ..._core.history.space import Array
+from ..problem.dirichlet import fixed_entries
+from .first_guess import FirstGuess
+from ..problem.function import Function
+from ..problem.host import Reason
+from ..linear.kept_matrix import KeptMatrix, follows_x
+from ..linear.line_search import EVALUATION_FAILURES, LineSearch
+from .base import Evaluation, Landing, Map, Preconditioner
+from ..ffi.members import member
+from ..linear.reduced import zero
+
+
+class LinearSolves(Map):
+    """The solves that ``newtonaa``, ``reuse``, ``handover`` and bounds have in common."""
+
+    is_own = True
+
+    def __init__(self, function: Function, matrix: KeptMatrix) -> None:
+        super().__init__(function)
+        self.matrix = matrix
+        self.step: PETSc.Vec = function.x.duplicate()
+        matrix.begin()
+
+    @functools.cached_property
+    def _fixed(self) -> Array | None:
+        return fixed_entries(self.function.snes)
+
+    def with_new_matrix(self, owner: PETSc.SNES, assemble: bool = True) -> Evaluation:
+        function, matrix = self.function, self.matrix
+        failure = matrix.assemble(owner, function) if assemble else 0
+        if failure or function.snes.getConvergedReason():
+            return Evaluation(self.step, Finding(failure or int(function.snes.getConvergedReason())))
+        failure = matrix.solve_new(owner, function, self.step, function.active())
+        finding = Finding(failure, keepable=not failure, linear_iterations=matrix.iterations)
+        return Evaluation(self.step, finding)
+
+    def with_old_matrix(
+        self, owner: PETSc.SNES, value: PETSc.Vec, damping: float, rtol: float = 0.0
+    ) -> Evaluation | None:
+        """Return None if the matrix no longer serves."""
+        function, matrix = self.function, self.matrix
+        active, before = function.active(), matrix.reduced.active
+        if function.bounds is not None or before is not None:
+            same = active is not None and before is not None and (active == before).all()
+            if not function.space.comm.allreduce(bool(same), MPI.LAND):
+                return None
+        if matrix.solve_again(owner, function, value, self.step, rtol):
+            return None
+        if rtol and owner.getKSP().getType() != "preonly" and self._fixed is not None:
+            zero(self.step, self._fixed)
+        if damping != 1:
+            self.step.scale(damping)
+        # With an operator that follows x, this is Newton's method, and a history would spoil it.
+        change = "matrix_free" if follows_x(owner) else None
+        finding = Finding(0, change, False, True, False, matrix.iterations, matrix.cost)
+        return Evaluation(self.step, finding)
+
+    def searched(self, found: Evaluation, search: LineSearch) -> Evaluation:
+        """Follow a Newton step with a line search, on copies. It ends as in ``newtonls``."""
+        if found.finding.failure:
+            return found
+        function, snes = self.function, self.function.snes
+        value, point, step = function.evaluate().copy(), function.x.copy(), self.step.copy()
+        try:
+            with search.within_bounds(function), function.visiting(point):
+                outcome = search.apply(point, value, function.norm(), step)
+            function.is_current &= not function.is_fragile
+            failure = int(snes.getConvergedReason()) or (outcome and self._failure(outcome, step))
+        finally:
+            step.destroy()
+        self.step.scale(search.damping)
+        cut_short = bool(outcome) or search.was_cut_short()
+        found = found.but(failure=failure, cut_short=cut_short, keepable=not (cut_short or failure))
+        return found._replace(landing=Landing(point, value, search.length))
+
+    def _failure(self, outcome: int, step: PETSc.Vec) -> int:
+        function, snes = self.function, self.function.snes
+        if step.norm() < snes.getTolerances()[2] * function.x.norm():
+            return int(Reason.CONVERGED_SNORM_RELATIVE)
+        failures = member(snes, "failures")
+        failures.value += 1
+        if outcome in EVALUATION_FAILURES:
+            return EVALUATION_FAILURES[outcome]
+        return int(Reason.DIVERGED_LINE_SEARCH) * (failures.value >= snes.getMaxStepFailures())
+
+    def close(self) -> None:
+        self.step.destroy()
+
+
+class Newton(LinearSolves):
+    """The map of ``newtonaa``. With a new matrix it is a step of ``newtonls``."""
+
+    def __init__(
+        self,
+        function: Function,
+        matrix: KeptMatrix,
+        npc: Preconditioner | None,
+        guess: FirstGuess | None,
+    ) -> None:
+        super().__init__(function, matrix)
+        self._npc, self._guess = npc, guess
+        self.search: LineSearch = LineSearch(function.snes)
+
+    def evaluate(self, plan: Plan) -> Evaluation:
+        snes = self.function.snes
+        if self._has_guess(plan):
+            return Evaluation(self.step, Finding(fresh=False, guess=True))
+        if plan.keep:
+            value, damping = self.function.evaluate(), self.search.damping
+            if old := self.with_old_matrix(snes, value, damping, plan.linear_tolerance):
+                return old
+            plan.renew()
+            return Evaluation(self.step, Finding(fresh=False, declined=True))
+        if self._npc is None:
+            return self.searched(self.with_new_matrix(snes), self.search).but(change="refresh")
+        first = self._npc.evaluate(plan)
+        if first.finding.failure:
+            return first
+        with self.function.displaced(first.residual):
+            found = self.searched(self.with_new_matrix(snes), self.search)
+        self.step.axpy(1, first.residual)
+        linear = found.finding.linear_iterations + first.finding.linear_iterations
+        return found.but(change="refresh", keepable=False, linear_iterations=linear)
+
+    def _has_guess(self, plan: Plan) -> bool:
+        """At the first evaluation, put a guess in ``step`` if earlier solves offer one."""
+        guess, self._guess = self._guess, None
+        if guess is None or not guess.begin(self.function, self.step if plan.guessing else None):
+            return False
+        if self._fixed is not None:
+            zero(self.step, self._fixed)
+        return True

@@ -1,0 +1,1 @@
+"""How a nonlinear preconditioner is set up, shares the outer KSP and settings, and solves."""

@@ -1,0 +1,140 @@
+"""Set-up that a preconditioner needs, and that neither PETSc nor Firedrake gives it."""
+
+from __future__ import annotations
+
+import ctypes
+import functools
+import traceback
+
+from petsc4py import PETSc
+
+from ..ffi import capi
+from . import shared_ksp
+from ..linear import matrices
+from ..ffi import registration
+from . import unused_options
+from ..ffi.database import Database
+from .shared_settings import keep_own_checks, restore_own_checks
+from ..ffi.npc_members import npc_member
+from ..problem.nesting import (
+    has_newton_parts,
+    has_newton_preconditioner,
+    serves_sensitivities,
+    takes_newton_steps,
+    wrap,
+)
+from ..problem.state import state_of
+
+_POINTER = ctypes.c_void_p
+_RUNS_NEWTON = "__aa_theta_runs_newton__"
+_PETSC_ERR_LIB = 76
+
+
+def set_up(snes: PETSc.SNES, runs_newton: bool) -> None:
+    """Prepare the matrices and the preconditioner. ``runs_newton`` is about the outer SNES.
+
+    This can be repeated.
+    """
+    snes.setAttr(_RUNS_NEWTON, runs_newton)
+    if snes.hasNPC():
+        restore_own_checks(snes.getNPC())
+        if has_no_problem(snes.getNPC()):
+            snes.getNPC().setDM(snes.getDM())
+        matrices.undo_left_side(snes)
+    matrices.remember_matrix_free(snes)
+    sensitivities = serves_sensitivities(snes)
+    below = has_newton_preconditioner(snes) or has_newton_parts(snes)
+    if runs_newton or sensitivities or below or matrices.is_picard(snes):
+        matrices.provide(snes)
+    lent = snes.hasNPC() and connect(snes)
+    searches = lent and bool(npc_member(snes.getNPC(), "line_search").value)
+    hands_over = bool(state_of(snes).given.get("handover"))
+    unused_options.mark(
+        snes,
+        linear=runs_newton or lent or sensitivities,
+        newton=runs_newton or lent,
+        damping=runs_newton or searches,
+        search=snes.getType() == "newtonaa" or (runs_newton and not hands_over),
+    )
+
+
+def has_no_problem(npc: PETSc.SNES) -> bool:
+    """Tell whether its DM is only the empty one that PETSc makes when asked.
+
+    A composite asks as it reads its options, and SNESSetUp then gives it no function.
+    """
+    callbacks = {name: _POINTER() for name in ("Function", "Jacobian", "NGS")}
+    for name, callback in callbacks.items():
+        capi.call(f"DMSNESGet{name}", npc.getDM(), ctypes.byref(callback), None)
+    return bool(npc_member(npc, "dm_is_automatic").value) and not any(callbacks.values())
+
+
+def runs_newton(snes: PETSc.SNES) -> bool:
+    return bool(snes.getAttr(_RUNS_NEWTON))
+
+
+def connect(snes: PETSc.SNES) -> bool:
+    """Give the preconditioner what it shares with the outer SNES. Tell whether that is the KSP.
+
+    The program may replace any of it between solves.
+    """
+    npc = snes.getNPC()
+    schedules = PETSc.SNES.NormSchedule
+    if npc.getType() == "ms" and npc.getNormSchedule() == schedules.NONE:
+        npc.setNormSchedule(schedules.FINAL_ONLY)  # as on the right, or it sets no reason
+    if npc.getDM() == snes.getDM():
+        # PETSc does this once, and only for a preconditioner that has no DM yet.
+        matrices.pass_on(snes, npc)
+        own = capi.get("SNESGetApplicationContext", _POINTER, npc)
+        if not (own or npc_member(npc, "computes_context").value):  # it would destroy ours
+            context = _POINTER(capi.get("SNESGetApplicationContext", _POINTER, snes))
+            capi.call("SNESSetApplicationContext", npc, context)
+        if npc.getAttr("__appctx__") is None:  # petsc4py's half of it
+            npc.setAttr("__appctx__", snes.getAttr("__appctx__"))
+        if not npc.getAttr("__aa_theta_fortran__"):
+            npc.setAttr("__aa_theta_fortran__", True)
+            capi.call("PetscObjectCopyFortranFunctionPointers", snes, npc)
+    return shared_ksp.settle(snes)
+
+
+@functools.cache
+def watch_options() -> None:
+    """Have PETSc call us whenever a SNES reads its options, since it may be a preconditioner."""
+    # PETSc keeps the address for good, even if this module is reloaded.
+    ctypes.pythonapi.Py_IncRef(ctypes.py_object(_checker))
+    capi.call("SNESAddOptionsChecker", _checker)
+
+
+@ctypes.CFUNCTYPE(ctypes.c_int, _POINTER)
+def _checker(handle: int) -> int:
+    try:
+        if shared_ksp.is_on_loan(_POINTER(handle)):
+            shared_ksp.take_back(wrap(handle))
+        if outer := _outer_solver(handle):
+            _before_options(wrap(outer), wrap(handle))
+    except Exception:  # ctypes would go on as if nothing had happened
+        traceback.print_exc()
+        return _PETSC_ERR_LIB
+    return 0
+
+
+def _outer_solver(npc: int) -> int | None:
+    for handle in reversed(list(registration.alive)):
+        snes = _POINTER(handle)
+        if (
+            capi.get("SNESHasNPC", ctypes.c_int, snes)
+            and capi.get("SNESGetNPC", _POINTER, snes) == npc
+        ):
+            return handle
+    return None
+
+
+def _before_options(snes: PETSc.SNES, npc: PETSc.SNES) -> None:
+    if Database(snes).share_with(npc):
+        npc.setFromOptions()  # PETSc has read its type and tolerances from the wrong place
+    if search := npc_member(npc, "line_search").value:
+        Database(npc).share_with(_POINTER(search))
+        keep_own_checks(npc)
+    if not shared_ksp.before_options(snes, npc) and not takes_newton_steps(snes):
+        # Set-up may overrule this, but by then Firedrake has noted which options were read.
+        unused_options.mark(snes, linear=False, newton=False, damping=False, search=False)

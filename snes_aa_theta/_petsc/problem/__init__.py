@@ -1,0 +1,1 @@
+"""What the program has given its SNES: F, bounds, fields, and the solvers around it."""

@@ -1,0 +1,81 @@
+"""What belongs to a SNES rather than to its Python context.
+
+PETSc makes a new context at each ``setFromOptions`` that sees ``-snes_python_type``, so anything
+that must last is kept on the SNES itself.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import Any, TypeVar
+
+from petsc4py import PETSc
+
+from ..._core.step import StepCallback
+from ..._core.record import Step
+
+_STATE = "__aa_theta__"
+_MATRIX = "aa_theta_inner_product"
+_Record = TypeVar("_Record")
+
+
+@dataclass
+class State:
+    given: dict[str, Any] = field(default_factory=dict)  # the options that the user has set
+    callback: StepCallback | None = None
+    steps: list[Step] | None = None  # None until the SNES has been of this type
+    precision: float = 0.0  # the rounding unit of F, if it is coarser than that of PETSc
+    csv_solves: dict[str, int] = field(default_factory=dict)  # solves saved in each file
+
+
+def kept_on(snes: PETSc.SNES, name: str, kind: type[_Record]) -> _Record:
+    """Return the record that a SNES holds under this name, making it at first."""
+    record = snes.getAttr(name)
+    if not isinstance(record, kind):
+        record = kind()
+        snes.setAttr(name, record)
+    return record
+
+
+def state_of(snes: PETSc.SNES) -> State:
+    if not isinstance(snes, PETSc.SNES) or not snes:
+        raise TypeError(f"expected a created PETSc.SNES (Firedrake's is solver.snes); got {snes!r}")
+    return kept_on(snes, _STATE, State)
+
+
+def given_matrix(snes: PETSc.SNES) -> PETSc.Mat | None:
+    matrix = snes.query(_MATRIX)
+    return matrix if isinstance(matrix, PETSc.Mat) else None
+
+
+def set_inner_product(snes: PETSc.SNES, M: PETSc.Mat | None) -> None:
+    """Minimise in the norm of ⟨a, b⟩ = bᴴMa, in place of ``-snes_aa_theta_norm``.
+
+    ``M`` is Hermitian positive semidefinite, with the solution's parallel layout. Only its product
+    with a vector is used. None removes it. Call this on every rank, at any time before a solve.
+    """
+    state_of(snes)
+    if M is not None and not (isinstance(M, PETSc.Mat) and M):
+        raise TypeError(
+            f"the inner product must be a PETSc.Mat (Firedrake's is A.petscmat); got {M!r}"
+        )
+    snes.compose(_MATRIX, M)
+
+
+def set_step_callback(snes: PETSc.SNES, callback: StepCallback | None) -> None:
+    """Show each `Step` to ``callback`` before it is taken.
+
+    The callback returns None to accept the step, or a dict with ``"beta"``, ``"depth"`` or both
+    to change it. It must choose the same on every rank. None removes the callback.
+    """
+    if callback is not None and not callable(callback):
+        raise TypeError(f"the step callback must be callable; got {callback!r}")
+    state_of(snes).callback = callback
+
+
+def history(snes: PETSc.SNES) -> list[Step]:
+    """Return a record for each step of the last solve, or of the one under way."""
+    steps = state_of(snes).steps
+    if steps is None:
+        raise ValueError(f"this SNES has no history: its type is {snes.getType()}, not one of ours")
+    return list(steps)

@@ -1,0 +1,1 @@
+"""The two SNES types, with their options, monitors and convergence tests."""

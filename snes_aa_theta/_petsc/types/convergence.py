@@ -1,0 +1,121 @@
+"""PETSc's convergence test, kept from taking a short step for a small error."""
+
+from __future__ import annotations
+
+import math
+
+from petsc4py import PETSc
+
+from ..problem.function import Function
+from ..problem.host import Reason
+from ..ffi.members import member, set_reason
+from .position import Position
+from .probes import Probes
+
+# A short step counts only while the residual falls by this factor or better per step...
+CREDIBLE_RATE = 0.99
+# ...and has fallen to this fraction of its first value, or to stol if that is less.
+CREDIBLE_REDUCTION = 1e-2
+# The fall of the residual may lag behind that of the steps by this factor.
+LAG = 1e3
+
+
+class ConvergenceTest:
+    """The SNES's own test, for one solve.
+
+    Newton's step is short only near a solution. Ours is also short when the iteration stalls or
+    is heavily damped, so ``-snes_stol`` applies only where the residual bears the step out.
+    """
+
+    def __init__(self, function: Function, position: Position, probes: Probes) -> None:
+        self._snes = snes = function.snes
+        self._function, self._space = function, function.space
+        self._position, self._probes = position, probes
+        self._x_norm, self._y_norm = member(snes, "xnorm"), member(snes, "ynorm")
+        self._always = snes.getNormSchedule() == PETSc.SNES.NormSchedule.ALWAYS
+        self.is_custom = probes.has_custom_test
+        # Filling the update vector takes a pass over memory, so do it only for a reader.
+        self._shows_update = self.is_custom or any(
+            member(snes, name).value for name in ("monitor", "update")
+        )
+        self.excuses_growth = False  # a guard answers for the divergence tolerance
+        self._first, self._longest = math.nan, 0.0  # residual, and step
+        self._bounded = function.bounds is not None  # vinewtonrsls judges by the residual alone
+
+    def __call__(self, iteration: int, norm: float, before: float, trust: bool | None) -> int:
+        """Return the reason to stop at this iterate, or 0.
+
+        ``trust`` says whether the step's length is a measure of the error, if that is known.
+        """
+        snes = self._snes
+        x_norm, step_norm = self._space.deferred if iteration else (0.0, 0.0)
+        self._probes.note_step()
+        if not iteration:
+            self._first = norm
+        elif self._shows_update:
+            self._position.show_update()
+        if trust and 0 < (length := self._probes.step_length()) < 1:
+            step_norm = self._show_whole_step(step_norm, length)
+        stuck = iteration and not trust and norm >= CREDIBLE_RATE * before
+        self._longest = max(self._longest, step_norm)
+        if stuck and self.is_custom:
+            step_norm = self._show_honest_step(norm, step_norm)
+        self._x_norm.value, self._y_norm.value = x_norm, step_norm
+        snes.setIterationNumber(iteration)
+        snes.setFunctionNorm(norm)
+        if not self._always:
+            return 0
+
+        stol = snes.getTolerances()[2]
+        trust = False if self._bounded else trust
+        doubted = step_norm < stol * x_norm and not trust
+        if doubted and trust is None and not stuck:
+            to_come = step_norm / (1 - norm / before)  # all the steps still to come
+            fallen = norm <= min(stol, CREDIBLE_REDUCTION) * self._first
+            doubted = not (fallen and to_come < stol * x_norm)
+        if doubted:
+            snes.setTolerances(stol=0)
+        try:
+            reason = int(snes.callConvergenceTest(iteration, x_norm, step_norm, norm))
+        finally:
+            if doubted:
+                snes.setTolerances(stol=stol)
+        if reason < 0 and self.is_custom:
+            set_reason(snes, reason)  # so that no guard looks for a remedy
+        elif reason == Reason.DIVERGED_DTOL and (self.excuses_growth or self._bounded):
+            reason = 0
+        if (
+            not reason
+            and iteration
+            and not trust
+            and self.has_stalled_at_rounding_level(norm, before)
+        ):
+            return int(Reason.CONVERGED_SNORM_RELATIVE)
+        return reason
+
+    def _show_whole_step(self, step_norm: float, length: float) -> float:
+        """As in ``newtonls``, a test sees Newton's step and not what a line search left of it."""
+        if self._shows_update:
+            self._snes.getSolutionUpdate().scale(1 / length)
+        return self._position.show_longer(self._probes.residual, step_norm / length)
+
+    def _show_honest_step(self, norm: float, step_norm: float) -> float:
+        """A program's own test may read the step. If that is short for no gain, show w, or F."""
+        probes = self._probes
+        step_norm = self._position.show_longer(probes.residual, step_norm)
+        fall = max(step_norm / self._longest if self._longest else 0.0, math.sqrt(probes.eps))
+        borne_out = norm <= min(CREDIBLE_REDUCTION, LAG * fall) * self._first
+        if borne_out or self._bounded or probes.at_rounding_level():
+            return step_norm
+        return self._position.show_longer(self._function.evaluate(), step_norm)
+
+    def has_stalled_at_rounding_level(self, norm: float, before: float) -> bool:
+        probes = self._probes
+        stalled = norm >= before and probes.relative_step() < math.sqrt(probes.eps)
+        return stalled and probes.may_end_at_rounding_level()
+
+    def limit(self, iteration: int) -> int:
+        """Return the reason to stop if this iteration is the last allowed, or 0."""
+        if iteration < self._snes.getTolerances()[3]:
+            return 0
+        return int(Reason.DIVERGED_MAX_IT if self._always else Reason.CONVERGED_ITS)
