@@ -23,12 +23,12 @@ __all__ = [
 if not is_own_command():
     start_petsc()
 
-    from ._loops.fixed_point import FixedPointResult, fixed_point
     from ._core.record import Step
-    from ._petsc.types.newtonaa import NewtonAASNES
+    from ._loops.fixed_point import FixedPointResult, fixed_point
     from ._petsc.ffi.registration import register as _register
-    from ._petsc.types.aa_theta import AAThetaSNES
     from ._petsc.problem.state import history, set_inner_product, set_step_callback
+    from ._petsc.types.aa_theta import AAThetaSNES
+    from ._petsc.types.newtonaa import NewtonAASNES
 
     _register()
 

@@ -6,13 +6,13 @@ import math
 from collections.abc import Callable
 from typing import NamedTuple
 
-from .record import Step
+from .record import Cause, Step
 
 # Trouble is this many steps that neither halve ‖w‖ nor all behave as a contraction's would.
 TROUBLE_STEPS = 5
 # A climb is this many steps in a row that do not shorten w, and turn it by less than this cosine.
 CLIMB_STEPS, STEADY = 3, 0.9
-_TURN_MATTERS = frozenset(("forward", "noise_test"))  # after these events, and when w grows
+_TURN_MATTERS = frozenset((Cause.FORWARD, Cause.NOISE_TEST))  # after these, and when w grows
 
 
 class Progress(NamedTuple):
@@ -33,10 +33,12 @@ class Progress(NamedTuple):
         """Tell whether w is growing steadily, as it must on the way out of a valley."""
         return self.rises >= CLIMB_STEPS
 
-    def after(self, step: Step, w: float, watched: float, turn: Callable[[], float]) -> Progress:
+    def after(
+        self, step: Step, causes: set[Cause], w: float, watched: float, turn: Callable[[], float]
+    ) -> Progress:
         """Return the progress at the end of a step."""
         rose = w >= step.residual_norm * (1 - 1e-9)
-        cosine = turn() if rose or not _TURN_MATTERS.isdisjoint(step.events) else 0.0
+        cosine = turn() if rose or not _TURN_MATTERS.isdisjoint(causes) else 0.0
         rises = self.rises + 1 if rose and cosine > STEADY else 0
         climbing = rises >= CLIMB_STEPS
         progress = climbing or w < self.target

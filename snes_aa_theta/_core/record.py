@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from enum import Enum
 from typing import NamedTuple
 
 
@@ -45,6 +46,31 @@ class Step:
     kappa: float | None
     error_estimate: float | None
     events: tuple[str, ...]
+
+
+class Cause(Enum):
+    """Why a guard has acted. Guards read these, and the user sees each value as an event."""
+
+    BACKTRACK = "backtrack"
+    FORWARD = "forward"
+    GO_BACK = "go_back"
+    GUESS = "guess"
+    LAST_RESORT = "last_resort"
+    LINE_SEARCH = "line_search"
+    MAX_GROWTH = "max_growth"
+    NEWTON = "newton"
+    NEWTON_FAILS = "newton_fails"
+    NO_REMEDY = "no_remedy"
+    NOISE = "noise"
+    NOISE_TEST = "noise_test"
+    OBJECTIVE = "objective"
+    OVERSHOOT = "overshoot"
+    PLAIN_TURN = "plain_turn"
+    RECOVER = "recover"
+    RETREAT = "retreat"
+    SHORTENED = "shortened"
+    STALL = "stall"
+    UNDO = "undo"
 
 
 class Finding(NamedTuple):

@@ -11,13 +11,13 @@ from typing import Any
 
 import numpy as np
 
+from .history.space import Array
+from .history.window import History, Window
 from .mixing.damping import RULES, Situation
 from .mixing.depth import LIMITS, DepthChooser
-from .history.window import History, Window
 from .mixing.least_squares import PLAIN, Mix, minimise
 from .record import Step
 from .settings import Settings
-from .history.space import Array
 
 StepCallback = Callable[[Step], Mapping[str, Any] | None]
 
@@ -36,6 +36,7 @@ class Stepper:
         self.callback = callback
         self.steps: list[Step] = []
         self.residual_norm = math.nan
+        self.was_blind = False  # the last step could use none of its differences
         self._most_depth = most_depth  # that the history may grow to
         self._chooser = DepthChooser()
         self._limits = [
@@ -73,6 +74,7 @@ class Stepper:
         window = self.history.window()
         depth, events = (0, (plain,)) if plain else self._depth(window)
         mix = self._mix(window, depth)
+        self.was_blind = depth > 0 and not (mix.depth or self._events)
         self._estimate_kappa()
         step = self._record(mix, beta or self._beta(mix, window), events)
         if self.callback is not None:

@@ -12,17 +12,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 from petsc4py import PETSc
 
+from .._core.history.space import Array
+from .._core.step import StepCallback
+from .._petsc.ffi.errors import root_cause
+from .._petsc.ffi.registration import TYPE_NAME
+from .._petsc.ffi.vectors import entries
+from .._petsc.problem.state import history, set_step_callback
 from .box import read_box
 from .keywords import database_entries, in_keywords
 from .packing import numbers
 from .problem import Problem
 from .result import FixedPointResult, in_words
-from .._core.step import StepCallback
-from .._core.history.space import Array
-from .._petsc.ffi.errors import root_cause
-from .._petsc.ffi.registration import TYPE_NAME
-from .._petsc.problem.state import history, set_step_callback
-from .._petsc.problem.vectors import entries
 
 _solves = itertools.count()
 

@@ -11,11 +11,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 from petsc4py import PETSc
 
-from .._core.guards.recovery import is_accelerated
 from .._core.history.space import Array
-from .._petsc.problem.host import NOT_FINITE
+from .._petsc.ffi.reasons import NOT_FINITE
+from .._petsc.ffi.vectors import entries
 from .._petsc.problem.state import state_of
-from .._petsc.problem.vectors import entries
 from .box import Box
 from .packing import Packing, numbers
 
@@ -99,10 +98,10 @@ class Problem:
             return function(argument, *self._args)
         except _OUT_OF_DOMAIN as error:
             # The user's own iteration goes neither to an accelerated point nor to a probe near x.
-            steps = state_of(snes).steps
-            if not steps or not (is_accelerated(steps[-1]) or x != snes.getSolution()):
+            status = state_of(snes).status
+            if not (status and status.steps and (status.accelerated or x != snes.getSolution())):
                 raise
-            self._held = len(steps), error
+            self._held = (len(status.steps), error) if status.accelerated else None
             return _NO_VALUE
 
     def fatal_exception(self, snes: PETSc.SNES) -> Exception | None:
@@ -111,7 +110,7 @@ class Problem:
         if self._held is None or not steps or snes.getConvergedReason() != NOT_FINITE:
             return None
         step, error = self._held
-        return error if step == len(steps) and is_accelerated(steps[-1]) else None
+        return error if step == len(steps) else None
 
     def forget_exception(self) -> None:
         """Let go of the caller's frames, which its traceback holds."""

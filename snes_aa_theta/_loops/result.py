@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import Any, NamedTuple
 
 from .._core.record import Step
-from .._petsc.problem.host import NOT_FINITE, Reason
+from .._petsc.ffi.reasons import NOT_FINITE, Reason
 
 _WORDS = {
     Reason.CONVERGED_FNORM_ABS: "the residual is below atol",

@@ -5,15 +5,15 @@ from collections import Counter
 
 import numpy as np
 import pytest
-from mpi4py import MPI
 from petsc4py import PETSc
 
 from snes_aa_theta import fixed_point, set_inner_product
 from snes_aa_theta._core.history import passes
+from snes_aa_theta._core.history.space import Space
 from snes_aa_theta._core.history.window import History
 from snes_aa_theta._core.mixing.least_squares import minimise
+from snes_aa_theta._core.ranks import Ranks
 from snes_aa_theta._core.settings import Settings
-from snes_aa_theta._core.history.space import Space
 
 from ..helpers import Solver, raises
 
@@ -85,7 +85,7 @@ def test_one_pass_over_the_basis_a_step_in_both_regimes(m, slow, monkeypatch):
         count(passes, name)
     count(Space, "sum")
     rates = np.geomspace(*((1e-7, 1e-3) if slow else (1e-4, 1)), 2000)
-    iterate(History(Space(MPI.COMM_SELF, 2000, float), m, 1.0), rates, 60)
+    iterate(History(Space(Ranks(None), 2000, float), m, 1.0), rates, 60)
     assert calls["load"] + calls["load_less"] + calls["load_and_mend"] == 60
     assert calls["sum"] == 2 * 60 + calls["subtract"]
     if slow:
@@ -99,7 +99,7 @@ def test_one_pass_over_the_basis_a_step_in_both_regimes(m, slow, monkeypatch):
 def test_growing_takes_only_the_memory_for_the_new_rows():
     n = 50_000
     tracemalloc.start()
-    history = History(Space(MPI.COMM_SELF, n, float), 10, 1.0)
+    history = History(Space(Ranks(None), n, float), 10, 1.0)
     iterate(history, np.geomspace(1e-4, 1, n), 13)
     before = tracemalloc.get_traced_memory()[0]
     history.grow(30)

@@ -1,15 +1,16 @@
 """Guards on made-up records, with no solver."""
 
 import math
+from types import SimpleNamespace
 
 from snes_aa_theta import Step
-from snes_aa_theta._core.progress import Progress
-from snes_aa_theta._core.guards.base import Ending, Place, Seen
+from snes_aa_theta._core.guards.base import Ending, Place
 from snes_aa_theta._core.guards.direction import Forward
 from snes_aa_theta._core.guards.endings import IDLE, IDLE_PLAIN, LastResort
 from snes_aa_theta._core.guards.handover import GoBack
 from snes_aa_theta._core.guards.recovery import Backtrack, Growth, Stall
-from snes_aa_theta._core.record import Finding
+from snes_aa_theta._core.progress import Progress
+from snes_aa_theta._core.record import Cause, Finding
 
 UNREAD = dict.fromkeys(("iteration", "alpha", "rate", "kappa", "error_estimate"))
 
@@ -19,25 +20,28 @@ def step(norm=1.0, depth=1, theta=1.0, events=()):
 
 
 def seen(last=None, **changes):
-    usual = Seen([last or step()], 1.0, 1.0, 1.0, 1.0, Finding(), Progress(), 10, False, None)
-    return usual._replace(**changes)
+    last = last or step()
+    usual = dict.fromkeys(("norm", "before", "best", "w"), 1.0)
+    usual |= {"steps": [last], "finding": Finding(), "progress": Progress(), "depth": 10}
+    usual |= {"newton": False, "cosine": None, "causes": set(), "accelerated": last.depth > 0}
+    return SimpleNamespace(**usual | changes)
 
 
-def course_of(norms, turn=0.0):
+def progress_of(norms, turn=0.0):
     progress = Progress().restarted(norms[0], norms[0])
     for before, now in zip(norms, norms[1:]):
-        progress = progress.after(step(before), now, now, lambda: turn)
-    return course
+        progress = progress.after(step(before), set(), now, now, lambda: turn)
+    return progress
 
 
 def test_trouble_takes_both_slow_progress_and_a_broken_bound():
-    assert not course_of([0.99**k for k in range(30)]).troubled
-    assert not course_of([1, 2, 0.4, 0.8, 0.15, 0.3, 0.05]).troubled
-    assert course_of([1, 0.9, 1.1, 0.9, 1.1, 0.9]).troubled
+    assert not progress_of([0.99**k for k in range(30)]).troubled
+    assert not progress_of([1, 2, 0.4, 0.8, 0.15, 0.3, 0.05]).troubled
+    assert progress_of([1, 0.9, 1.1, 0.9, 1.1, 0.9]).troubled
 
 
 def test_steady_growth_is_a_climb_and_oscillation_is_not():
-    climb, swing = (course_of([1, 2, 4, 8, 16], turn) for turn in (1.0, -1.0))
+    climb, swing = (progress_of([1, 2, 4, 8, 16], turn) for turn in (1.0, -1.0))
     assert (climb.climbing, climb.floor, climb.waited) == (True, 16, 0)
     assert (swing.climbing, swing.floor, swing.waited) == (False, 1, 4)
 
@@ -66,8 +70,8 @@ def test_forward_holds_in_trouble_and_lets_go_at_every_other_stall():
     guard, trouble = Forward(always=False), Progress(troubled=True)
     assert guard.advise(seen()) is None
     checks = [
-        bool(guard.advise(seen(step(events=events), progress=trouble)))
-        for events in ((), ("stall",), (), ("stall",), ("retreat",))
+        bool(guard.advise(seen(causes=causes, progress=trouble)))
+        for causes in ((), {Cause.STALL}, (), {Cause.STALL}, {Cause.RETREAT})
     ]
     assert checks == [True, False, False, True, False]
 

@@ -2,12 +2,12 @@
 
 import numpy as np
 import pytest
-from mpi4py import MPI
 from numpy.testing import assert_allclose
 
 from snes_aa_theta._core.history import space
 from snes_aa_theta._core.history.window import History
 from snes_aa_theta._core.mixing.least_squares import minimise
+from snes_aa_theta._core.ranks import Ranks
 from snes_aa_theta._core.settings import Settings
 
 SIZE = 40  # more than one block
@@ -25,7 +25,7 @@ class Mirror:
         weights = METRICS[metric]
         multiply = None if weights is None else lambda v, out: np.multiply(v, weights, out=out)
         self.metric = np.ones(SIZE) if weights is None else weights
-        self.history = History(space.Space(MPI.COMM_SELF, SIZE, dtype, multiply), depth, 0.7)
+        self.history = History(space.Space(Ranks(None), SIZE, dtype, multiply), depth, 0.7)
         self.random, self.dtype = np.random.default_rng(depth), np.dtype(dtype)
         self.scale, self.spread = scale, spread
         self.tolerance = 1e-3 if self.dtype.char == "f" else 1e-9

@@ -1,8 +1,8 @@
 """The rule for a new matrix, on made-up residuals."""
 
 from snes_aa_theta import Step
-from snes_aa_theta._core.renewal.schedule import Schedule
 from snes_aa_theta._core.options import Settings
+from snes_aa_theta._core.renewal.schedule import Schedule
 
 UNREAD = dict.fromkeys(
     ("iteration", "beta", "depth", "alpha", "rate", "kappa", "error_estimate", "events")

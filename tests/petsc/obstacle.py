@@ -6,7 +6,7 @@ import numpy as np
 from petsc4py import PETSc
 
 from snes_aa_theta._petsc.ffi import capi
-from snes_aa_theta._petsc.problem.vectors import borrowed
+from snes_aa_theta._petsc.ffi.vectors import borrowed
 
 from ..helpers import _solvers, configure, whole
 from .diffusion import fill, put

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
-from .base import Advice, Guard, Place, Probes, Remedy, Seen
-from .recovery import is_accelerated
+from ..problem import Problem
+from ..record import Cause
+from ..status import Status
+from .base import Advice, Guard, Place, Remedy
 
 # Refused steps in a row get this much longer, while w keeps its direction to this cosine and grows
 # by less than this factor.
@@ -23,44 +25,44 @@ class Forward(Guard):
         self._holding, self._acting = True, False
         self._stretch = 1.0
 
-    def advise(self, seen: Seen) -> Advice | None:
-        events = seen.steps[-1].events if seen.steps else ()
-        if "stall" in events:
+    def advise(self, status: Status) -> Advice | None:
+        if Cause.STALL in status.causes:
             self._holding = not self._acting
-        elif "retreat" in events and self._acting:
+        elif Cause.RETREAT in status.causes and self._acting:
             self._holding = False
         creeping = (
-            "forward" in events and "max_growth" not in events and seen.progress.turn > STRAIGHT
+            Cause.FORWARD in status.causes
+            and Cause.MAX_GROWTH not in status.causes
+            and status.progress.turn > STRAIGHT
         )
-        creeping = creeping and seen.w < SLOW_GROWTH * seen.steps[-1].residual_norm
+        creeping = creeping and status.w < SLOW_GROWTH * status.steps[-1].residual_norm
         self._stretch = STRETCH * self._stretch if creeping else 1.0
-        self._acting = self._always or (self._holding and seen.progress.troubled)
+        self._acting = self._always or (self._holding and status.progress.troubled)
         return _CHECK if self._acting else None
 
-    def stepped(self, seen: Seen) -> Remedy | None:
+    def stepped(self, status: Status) -> Remedy | None:
         if not self._acting:  # another guard has asked for this moment
             return None
         # Where w does not change at all, the history has no direction to offer.
-        last = seen.steps[-1]
-        drifting = seen.progress.climbing and not last.depth and last.events == ("dependent",)
-        if drifting or (seen.cosine is not None and seen.cosine < 0):
-            return Remedy("forward", go=Place.PLAIN, stretch=self._stretch)
+        drifting = status.progress.climbing and status.blind and not status.causes
+        if drifting or (status.cosine is not None and status.cosine < 0):
+            return Remedy(Cause.FORWARD, go=Place.PLAIN, stretch=self._stretch)
         return None
 
 
 class Descent(Guard):
     """Refuse an accelerated step that raises the objective by more than rounding."""
 
-    def __init__(self, probes: Probes) -> None:
-        self._objective, self._slack = probes.objective, 16 * probes.eps
+    def __init__(self, problem: Problem) -> None:
+        self._objective, self._slack = problem.objective, 16 * problem.eps
         self._limit = 0.0
 
-    def advise(self, seen: Seen) -> Advice | None:
+    def advise(self, status: Status) -> Advice | None:
         value = self._objective()
         self._limit = value + self._slack * abs(value)
         return Advice(check=True)
 
-    def stepped(self, seen: Seen) -> Remedy | None:
-        if is_accelerated(seen.steps[-1]) and not self._objective() <= self._limit:
-            return Remedy("objective", go=Place.PLAIN)
+    def stepped(self, status: Status) -> Remedy | None:
+        if status.accelerated and not self._objective() <= self._limit:
+            return Remedy(Cause.OBJECTIVE, go=Place.PLAIN)
         return None

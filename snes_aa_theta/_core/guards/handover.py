@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from ..renewal.schedule import GROWTH, STALE_GROWTH
-from .base import Guard, Place, Remedy, Seen
+from ..status import Status
+from .base import Guard, Place, Remedy
 
 
 class GoBack(Guard):
@@ -12,17 +13,17 @@ class GoBack(Guard):
     def __init__(self) -> None:
         self._marked: float | None = None  # the residual there
 
-    def failed(self, seen: Seen) -> Remedy | None:
-        return self._go_back() if seen.newton else None
+    def failed(self, status: Status) -> Remedy | None:
+        return self._go_back() if status.newton else None
 
-    def arrived(self, seen: Seen) -> Remedy | None:
-        if not seen.newton:
+    def arrived(self, status: Status) -> Remedy | None:
+        if not status.newton:
             return None
         if self._marked is None:
-            self._marked = seen.norm
+            self._marked = status.norm
             return Remedy(mark=True)
-        growth = GROWTH if seen.finding.fresh else STALE_GROWTH
-        return self._go_back() if seen.norm > growth * self._marked else None
+        growth = GROWTH if status.finding.fresh else STALE_GROWTH
+        return self._go_back() if status.norm > growth * self._marked else None
 
     ready = arrived
 

@@ -5,8 +5,11 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 
+from ..problem import Problem
+from ..record import Cause
 from ..renewal.secants import WORST_FIT
-from .base import Advice, Ending, Guard, Place, Probes, Remedy, Seen
+from ..status import Status
+from .base import Advice, Ending, Guard, Place, Remedy
 
 # After a Newton step, its matrix must contract by this much. Kantorovich's theorem then has both
 # iterations converge to one root.
@@ -27,9 +30,9 @@ class OldMatrix(Guard):
     """
 
     def __init__(
-        self, probes: Probes, pays: Callable[[float], bool], has_objective: bool, damping: float
+        self, problem: Problem, pays: Callable[[float], bool], has_objective: bool, damping: float
     ) -> None:
-        self._probes, self._pays, self._has_objective = probes, pays, has_objective
+        self._problem, self._pays, self._has_objective = problem, pays, has_objective
         self._unavoidable = abs(1 - damping)  # the rate of Newton's method itself
         self._marked = False  # the last point on Newton's path
         self._has_left = False  # for good, unless the solve fails
@@ -38,98 +41,98 @@ class OldMatrix(Guard):
         self._newton_w = math.inf  # ‖w‖ at the last new matrix
         self._at_guess = False
 
-    def ready(self, seen: Seen) -> Remedy | None:
+    def ready(self, status: Status) -> Remedy | None:
         if self._at_guess:
-            if seen.finding.cut_short or seen.w > TRIAL_CONTRACTION * self._run[0]:
-                return self._unless_at_rounding_level(seen, self._undo())
+            if status.finding.cut_short or status.w > TRIAL_CONTRACTION * self._run[0]:
+                return self._unless_at_rounding_level(status, self._undo())
             self._at_guess, self._has_left, self._run = False, True, []
-        if seen.finding.fresh:
-            return self._undo() if self._run and self._fails_trial(seen) else None
-        if not seen.w:  # F is below the linear solver's absolute tolerance
+        if status.finding.fresh:
+            return self._undo() if self._run and self._fails_trial(status) else None
+        if not status.w:  # F is below the linear solver's absolute tolerance
             return _RENEW
-        if remedy := self._judge(seen) if self._run else self._admit(seen):
-            return self._unless_at_rounding_level(seen, remedy)
+        if remedy := self._judge(status) if self._run else self._admit(status):
+            return self._unless_at_rounding_level(status, remedy)
         if self._marked:
             return None
         self._marked = True
         return Remedy(mark=True)
 
-    def advise(self, seen: Seen) -> Advice | None:
-        if seen.finding.fresh:
+    def advise(self, status: Status) -> Advice | None:
+        if status.finding.fresh:
             self._has_left |= bool(self._run)
             self._marked, self._run = self._has_left, []
-            self._newton_w = seen.w
+            self._newton_w = status.w
             return None
         if not self._run:
-            self._first_norm = seen.norm
-        self._run.append(seen.w)
+            self._first_norm = status.norm
+        self._run.append(status.w)
         if self._has_objective:
-            self._objective = self._probes.objective()
-        self._at_guess = seen.finding.guess
-        return Advice(plain="guess") if self._at_guess else None
+            self._objective = self._problem.objective()
+        self._at_guess = status.finding.guess
+        return Advice(plain=Cause.GUESS) if self._at_guess else None
 
-    def _admit(self, seen: Seen) -> Remedy | None:
+    def _admit(self, status: Status) -> Remedy | None:
         """A step that leaves Newton's path must be nearly Newton's, unless rounding hides that."""
-        limit, probes = CONTRACTION + self._unavoidable, self._probes
-        if seen.w > limit * self._newton_w:
+        limit, problem = CONTRACTION + self._unavoidable, self._problem
+        if status.w > limit * self._newton_w:
             return _RENEW
-        if self._marked or probes.relative_residual() <= math.sqrt(probes.eps):
+        if self._marked or problem.relative_residual() <= math.sqrt(problem.eps):
             return None
-        return None if probes.is_newton_step(limit) else _RENEW
+        return None if problem.is_newton_step(limit) else _RENEW
 
-    def _judge(self, seen: Seen) -> Remedy | None:
+    def _judge(self, status: Status) -> Remedy | None:
         run = self._run
-        rate = seen.w / run[-1] if run[-1] else 0.0
+        rate = status.w / run[-1] if run[-1] else 0.0
         self._has_left |= run[-1] <= PROVEN * run[0]
-        if self._fails_trial(seen) or seen.w > run[0]:
+        if self._fails_trial(status) or status.w > run[0]:
             return self._undo()
         # Single rates are uneven. After a step with no gain, the next will do better.
         if len(run) > 1:
-            expected = math.sqrt(seen.w / run[-2]) if run[-2] else 0.0
+            expected = math.sqrt(status.w / run[-2]) if run[-2] else 0.0
         else:
-            expected = rate * (1 - seen.steps[-1].theta / 2)
+            expected = rate * (1 - status.steps[-1].theta / 2)
         if self._pays(expected):
             return None
         return self._undo() if rate > 1 else _RENEW
 
-    def _fails_trial(self, seen: Seen) -> bool:
+    def _fails_trial(self, status: Status) -> bool:
         limit = (TRIAL_CONTRACTION + self._unavoidable) * self._run[-1]
-        return not self._has_left and (seen.finding.cut_short or seen.w > limit)
+        return not self._has_left and (status.finding.cut_short or status.w > limit)
 
     def _undo(self) -> Remedy:
         self._run, self._at_guess = [], False
         self._marked = self._has_left
         place = Place.PREVIOUS if self._has_left else Place.MARK
-        return Remedy("undo", go=place, tested=True, renew=True)
+        return Remedy(Cause.UNDO, go=place, tested=True, renew=True)
 
-    def _unless_at_rounding_level(self, seen: Seen, remedy: Remedy) -> Remedy:
-        probes = self._probes
-        tiny = seen.steps and probes.relative_step() < math.sqrt(probes.eps)
+    def _unless_at_rounding_level(self, status: Status, remedy: Remedy) -> Remedy:
+        problem = self._problem
+        tiny = status.steps and status.relative_step < math.sqrt(problem.eps)
         return (
-            Remedy(end=Ending.ROUNDING) if tiny and probes.may_end_at_rounding_level() else remedy
+            Remedy(end=Ending.ROUNDING) if tiny and problem.may_end_at_rounding_level() else remedy
         )
 
-    def arrived(self, seen: Seen) -> Remedy | None:
+    def arrived(self, status: Status) -> Remedy | None:
         if not self._run:
             return None
-        rise = self._probes.objective() - self._objective if self._has_objective else 0.0
-        grown = seen.norm > GROWTH * max(seen.before, self._first_norm)
-        grown |= self._at_guess and seen.norm > WORST_FIT * seen.before
-        if grown or not rise <= 1e3 * self._probes.eps * abs(self._objective):
-            return self._unless_at_rounding_level(seen, self._undo())
+        rise = self._problem.objective() - self._objective if self._has_objective else 0.0
+        grown = status.norm > GROWTH * max(status.before, self._first_norm)
+        grown |= self._at_guess and status.norm > WORST_FIT * status.before
+        if grown or not rise <= 1e3 * self._problem.eps * abs(self._objective):
+            return self._unless_at_rounding_level(status, self._undo())
         return None
 
-    def converged(self, seen: Seen) -> Remedy | None:
+    def converged(self, status: Status) -> Remedy | None:
         """A program's own test may read the step, which an old matrix can make short anywhere."""
-        doubted = self._probes.has_custom_test and seen.norm > seen.before / 2
-        return _RENEW if self._run and doubted and not seen.finding.fresh else None
+        doubted = self._problem.has_custom_test and status.norm > status.before / 2
+        return _RENEW if self._run and doubted and not status.finding.fresh else None
 
-    def failed(self, seen: Seen) -> Remedy | None:
-        return self._undo() if self._run and not seen.finding.failure else self.diverged(seen)
+    def failed(self, status: Status) -> Remedy | None:
+        return self._undo() if self._run and not status.finding.failure else self.diverged(status)
 
-    def diverged(self, seen: Seen) -> Remedy | None:
-        if not (self._has_left or self._run) or seen.finding.failure > 0:
+    def diverged(self, status: Status) -> Remedy | None:
+        if not (self._has_left or self._run) or status.finding.failure > 0:
             return None
         self._marked = self._has_left = self._at_guess = False
         self._run = []
-        return Remedy("go_back", go=Place.MARK, tested=True, safer_map=True)
+        return Remedy(Cause.GO_BACK, go=Place.MARK, tested=True, safer_map=True)

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import math
 
-from .base import Advice, Guard, Place, Probes, Remedy, Seen
-from .recovery import is_accelerated
+from ..record import Cause
+from ..status import Status
+from .base import Advice, Guard, Place, Remedy
 
 # A plateau ends where ‖w‖ has fallen to this fraction.
 EDGE = 0.3
@@ -24,65 +25,65 @@ class Plateau(Guard):
     far off that is.
     """
 
-    def __init__(self, probes: Probes, watches_w: bool) -> None:
-        self._probes, self._watches_w = probes, watches_w
+    def __init__(self, watches_w: bool) -> None:
+        self._watches_w = watches_w
         self._long, self._edge = LONG, 0.0
         self._limit, self._trusted = math.inf, 1.0  # in plain steps
         self._fraction = 1.0  # to which a step was last shortened
         self._unit = math.nan  # the 2-norm of w over its chosen norm, from the last plain step
 
-    def _length(self, seen: Seen) -> float:
+    def _length(self, status: Status) -> float:
         """Return the length of the last step, in plain ones."""
-        last = seen.steps[-1]
+        last = status.steps[-1]
         if not last.depth:
             return last.beta
-        return self._probes.step_norm() / last.residual_norm / last.beta / self._unit
+        return status.step_norm / last.residual_norm / last.beta / self._unit
 
-    def _limit_if_long(self, seen: Seen) -> bool:
-        if is_long := self._length(seen) > self._long * self._trusted:
+    def _limit_if_long(self, status: Status) -> bool:
+        if is_long := self._length(status) > self._long * self._trusted:
             self._limit = GROWTH * self._trusted
-            self._edge = self._edge or EDGE * seen.steps[-1].residual_norm
+            self._edge = self._edge or EDGE * status.steps[-1].residual_norm
         return is_long
 
-    def failed(self, seen: Seen) -> Remedy | None:
-        if seen.steps:
-            self._limit_if_long(seen)
+    def failed(self, status: Status) -> Remedy | None:
+        if status.steps:
+            self._limit_if_long(status)
         return None
 
-    def arrived(self, seen: Seen) -> Remedy | None:
-        return self.ready(seen) if self._watches_w else None
+    def arrived(self, status: Status) -> Remedy | None:
+        return self.ready(status) if self._watches_w else None
 
-    def ready(self, seen: Seen) -> Remedy | None:
-        if not seen.progress.linked or not (last := seen.steps[-1]).residual_norm:
+    def ready(self, status: Status) -> Remedy | None:
+        if not status.progress.linked or not (last := status.steps[-1]).residual_norm:
             return None
-        if not is_accelerated(last):
-            self._unit = self._probes.step_norm() / last.residual_norm / last.beta or math.nan
+        if not status.accelerated:
+            self._unit = status.step_norm / last.residual_norm / last.beta or math.nan
         if not last.depth:
             return None
-        gain, length = 1 - seen.w / last.residual_norm, self._length(seen)
-        promise = (1 - last.theta) * (self._fraction if "shortened" in last.events else 1)
+        gain, length = 1 - status.w / last.residual_norm, self._length(status)
+        promise = (1 - last.theta) * (self._fraction if Cause.SHORTENED in status.causes else 1)
         if promise / KEPT < gain < KEPT * promise:
             self._trusted = max(self._trusted, length)
         elif gain < VAIN * promise:
-            if self._limit_if_long(seen):
-                return Remedy("overshoot", go=Place.PLAIN, restart=True)
+            if self._limit_if_long(status):
+                return Remedy(Cause.OVERSHOOT, go=Place.PLAIN, restart=True)
             if self._limit < math.inf:
                 self._limit = max(GROWTH, min(self._limit, length / GROWTH))
         return None
 
-    def advise(self, seen: Seen) -> Advice | None:
-        if len(seen.steps) <= 1:  # the first step may be what leads on to the plateau
-            self._edge = EDGE * seen.w
-        elif seen.w < self._edge:
+    def advise(self, status: Status) -> Advice | None:
+        if len(status.steps) <= 1:  # the first step may be what leads on to the plateau
+            self._edge = EDGE * status.w
+        elif status.w < self._edge:
             self._long, self._edge, self._limit = LONG_LATER, 0.0, math.inf
-        elif self._limit < math.inf and {"stall", "retreat"} & set(seen.steps[-1].events):
+        elif self._limit < math.inf and {Cause.STALL, Cause.RETREAT} & status.causes:
             self._limit = math.inf
         return Advice(check=True) if self._limit < math.inf else None
 
-    def stepped(self, seen: Seen) -> Remedy | None:
-        if seen.cosine is None or not (length := self._length(seen)) > self._limit:
+    def stepped(self, status: Status) -> Remedy | None:
+        if status.cosine is None or not (length := self._length(status)) > self._limit:
             return None
-        if seen.cosine < 0:
-            return Remedy("forward", go=Place.PLAIN)
+        if status.cosine < 0:
+            return Remedy(Cause.FORWARD, go=Place.PLAIN)
         self._fraction, self._limit = self._limit / length, GROWTH * self._limit
-        return Remedy("shortened", go=Place.PARTWAY, stretch=self._fraction)
+        return Remedy(Cause.SHORTENED, go=Place.PARTWAY, stretch=self._fraction)

@@ -7,8 +7,9 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
-from mpi4py import MPI
 from numpy.typing import DTypeLike, NDArray
+
+from ..ranks import Ranks
 
 Array = NDArray[Any]
 
@@ -65,12 +66,12 @@ class Space:
 
     def __init__(
         self,
-        comm: MPI.Intracomm,
+        ranks: Ranks,
         size: int,
         dtype: DTypeLike,
         multiply: Callable[[Array, Array], None] | None = None,
     ) -> None:
-        self.comm = comm
+        self.ranks = ranks
         self.size = size
         self.dtype: np.dtype[Any] = np.dtype(dtype)
         self.eps = float(np.finfo(self.dtype.char).eps)
@@ -96,11 +97,11 @@ class Space:
     def sum(self, values: Array | Sequence[float]) -> Array:
         """Add ``values`` over the ranks, in one reduction."""
         waiting, self._waiting = self._waiting, []
-        if self.comm.size == 1:
+        if self.ranks.size == 1:
             self.deferred = waiting or self.deferred
             return np.asarray(values)
         message = np.concatenate([values, *map(_to_bins, waiting)])
-        self.comm.Allreduce(MPI.IN_PLACE, message)
+        self.ranks.add(message)
         if waiting:
             bins = message[len(values) :].real.reshape(-1, 3)
             self.deferred = [_from_bins(*row) for row in bins]
@@ -113,7 +114,7 @@ class Space:
     def check_rounding(self, vector: Array, square: float) -> None:
         """Refuse M unless rounding explains ``square``, a negative value of vᴴMv."""
         assert self.multiply is not None
-        probe = np.random.default_rng(self.comm.rank).standard_normal(self.size).astype(self.dtype)
+        probe = np.random.default_rng(self.ranks.rank).standard_normal(self.size).astype(self.dtype)
         image = self.empty()
         self.multiply(probe, image)
         size = self.norm(vector)

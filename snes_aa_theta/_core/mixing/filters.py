@@ -14,8 +14,8 @@ import numpy as np
 
 from ..history import dense
 from ..history.basis import NOISE
-from ..settings import Settings
 from ..history.space import Array
+from ..settings import Settings
 
 
 class Columns(NamedTuple):

@@ -11,10 +11,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ..history import dense
-from .filters import FILTERS, Columns, factorise
+from ..history.space import Array
 from ..history.window import Window
 from ..settings import Settings
-from ..history.space import Array
+from .filters import FILTERS, Columns, factorise
 
 
 class Mix(NamedTuple):

@@ -5,8 +5,8 @@ from __future__ import annotations
 import math
 
 from ..record import Finding, Step
-from .schedule import Plan
 from ..settings import Settings
+from .schedule import Plan
 
 # A Krylov solve with an old matrix need only beat the expected rate by this factor, within limits.
 FORCING, LOOSEST, TIGHTEST = 0.5, 0.1, 1e-3

@@ -35,6 +35,7 @@ class Plan:
     reusing = False  # a new matrix may be kept
     whole_steps = False  # a Newton preconditioner should do without its line search
     event = "refresh"  # what to call the next new matrix
+    handing_over = False  # the next matrix is the first of Newton's
     may_start_again = True  # so the first iterate must be saved
     trust: bool | None = None  # whether the last step's length measures the error, if that is known
 
@@ -92,7 +93,7 @@ class Schedule(Plan):
             self.new_matrix()
 
     def new_matrix(self) -> None:
-        self._cycle, self.event = [], "refresh"
+        self._cycle, self.event, self.handing_over = [], "refresh", False
 
     def note(self, step: Step, finding: Finding) -> None:
         self.keep = not self.wants_new_matrix(step, finding.keepable)
@@ -111,7 +112,7 @@ class Schedule(Plan):
         due = not (has_matrix and self._settings.reuse) or self._is_stale()
         if not self.newton and (distance := self._distance(due)) < self._handover_below:
             self.newton, self._handed_over_at = True, distance
-            self.event = "handover"
+            self.event, self.handing_over = "handover", True
             return True
         return due
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import ctypes
 import functools
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
@@ -17,6 +17,9 @@ from petsc4py import PETSc
 library = ctypes.PyDLL(PETSc.__file__)
 HAS_MPI = not hasattr(library, "MPIUNI_Memcpy")
 
+Pointer = ctypes.c_void_p
+Flag = ctypes.c_int
+OUT = object()  # stands for an argument that a function fills
 Int: Any = np.ctypeslib.as_ctypes_type(PETSc.IntType)
 Real: Any = np.ctypeslib.as_ctypes_type(PETSc.RealType)
 
@@ -39,6 +42,50 @@ def get(name: str, ctype: Any, *arguments: Any) -> Any:
     result = ctype()
     call(name, *arguments, ctypes.byref(result))
     return result.value
+
+
+def flag(name: str, *arguments: Any) -> bool:
+    return bool(get(name, ctypes.c_int, *arguments))
+
+
+def pointer(name: str, *arguments: Any) -> ctypes.c_void_p:
+    return Pointer(get(name, Pointer, *arguments))
+
+
+def outputs(name: str, *arguments: Any) -> list[int]:
+    """Return the address, or the flag, that a function gives for each `OUT` argument."""
+    places = [Pointer() for argument in arguments if argument is OUT]
+    waiting = iter(places)
+    call(name, *(ctypes.byref(next(waiting)) if one is OUT else one for one in arguments))
+    return [place.value or 0 for place in places]
+
+
+def destroy(kind: str, place: Any) -> None:
+    """Destroy the object whose handle lies in this place, and clear the place."""
+    call(f"{kind}Destroy", ctypes.byref(place))
+
+
+def identity(handle: int) -> int:
+    """A later object may get the same address, but never the same number."""
+    return int(get("PetscObjectGetId", ctypes.c_int64, Pointer(handle)))
+
+
+def callback(count: int) -> Callable[[Callable[..., int]], Any]:
+    """Turn a function of so many addresses into one that PETSc may call for ever."""
+
+    def convert(function: Callable[..., int]) -> Any:
+        converted = ctypes.CFUNCTYPE(ctypes.c_int, *[Pointer] * count)(function)
+        ctypes.pythonapi.Py_IncRef(ctypes.py_object(converted))  # even if its module is reloaded
+        return converted
+
+    return convert
+
+
+def call_address(address: int, *objects: PETSc.Object) -> None:
+    """Call a function of the program's, in whatever language it is."""
+    function = ctypes.PYFUNCTYPE(ctypes.c_int, *[Pointer] * len(objects))(address)
+    if code := function(*(item.handle for item in objects)):
+        raise PETSc.Error(code)
 
 
 @functools.cache

@@ -6,7 +6,7 @@ from typing import Any
 
 from petsc4py import PETSc
 
-from .capi import call, library
+from .capi import call, callback, library
 
 TYPE_NAME = "aa_theta"
 CONTEXTS = {TYPE_NAME: "AAThetaSNES", "newtonaa": "NewtonAASNES"}
@@ -15,7 +15,7 @@ alive: dict[int, None] = {}  # the handle of each SNES of our type, oldest first
 
 
 def _creator(name: str, context: str) -> Any:
-    @ctypes.CFUNCTYPE(ctypes.c_int, ctypes.c_void_p)
+    @callback(1)
     def create(handle: int) -> int:
         snes = ctypes.c_void_p(handle)
         return int(
@@ -24,8 +24,6 @@ def _creator(name: str, context: str) -> Any:
             or library.PetscObjectChangeTypeName(snes, name.encode())
         )
 
-    # PETSc keeps the address for good, even if this module is reloaded.
-    ctypes.pythonapi.Py_IncRef(ctypes.py_object(create))
     return create
 
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import ctypes
 import math
 import time
 from collections.abc import Iterator
@@ -12,13 +11,13 @@ import numpy as np
 from mpi4py import MPI
 from petsc4py import PETSc
 
-from ..._core.renewal.cost import counted_cost
 from ..._core.history.space import Array
+from ..._core.renewal.cost import counted_cost
 from ..ffi import capi
-from ..problem.function import Function
-from ..problem.host import Reason
-from .lags import lagging
 from ..ffi.members import member
+from ..ffi.reasons import Reason
+from ..problem.function import Function
+from .lags import lagging
 from .reduced import Reduced
 
 _KspReason = PETSc.KSP.ConvergedReason
@@ -104,9 +103,9 @@ class KeptMatrix:
             # SNESSetPicard rewrites the matrix whenever it evaluates F. And a failure here is no
             # error, because a new matrix will be tried.
             for name, setting in (("ReusePreconditioner", 1), ("ErrorIfNotConverged", 0)):
-                before = ctypes.c_int(capi.get(f"KSPGet{name}", ctypes.c_int, ksp))
+                before = capi.flag(f"KSPGet{name}", ksp)
                 undo.callback(capi.call, f"KSPSet{name}", ksp, before)
-                capi.call(f"KSPSet{name}", ksp, ctypes.c_int(setting))
+                capi.call(f"KSPSet{name}", ksp, setting)
             undo.callback(ksp.setTolerances, rtol=(users := ksp.getTolerances()[0]))
             # Eisenstat–Walker would answer an old matrix's steady rate with ever looser solves.
             for snes in _forcing(owner, function) if not follows_x(owner) else ():
@@ -151,9 +150,7 @@ class KeptMatrix:
         return self._clock - before
 
     def _price(self, function: Function, flops: float) -> None:
-        flops, new, old = function.space.comm.allreduce(
-            np.array([flops, self._seconds, self._lap()]), MPI.SUM
-        )
+        flops, new, old = function.space.ranks.add(np.array([flops, self._seconds, self._lap()]))
         size = function.x.getSize()
         counted = counted_cost(size, self._nonzeros or 1.0, flops, self.iterations, self._fresh)
         self.cost = float(new / old) if self._measured else counted
@@ -186,7 +183,7 @@ def _forcing(owner: PETSc.SNES, function: Function) -> list[PETSc.SNES]:
 
 def _state(owner: PETSc.SNES) -> object:
     ksp = owner.getKSP()
-    if not capi.get("KSPGetOperatorsSet", ctypes.c_int, ksp, None):
+    if not capi.flag("KSPGetOperatorsSet", ksp, None):
         return None
     matrices = (*owner.getJacobian()[:2], *ksp.getOperators())
     objects = (owner.getDM(), ksp, ksp.getPC(), *matrices)
@@ -207,7 +204,7 @@ def _align(owner: PETSc.SNES, function: Function, value: PETSc.Vec) -> None:
 
 
 def _domain_error(owner: PETSc.SNES) -> int:
-    if not capi.get("SNESGetCheckJacobianDomainError", ctypes.c_int, owner):
+    if not capi.flag("SNESGetCheckJacobianDomainError", owner):
         return 0
     flag = member(owner, "jacobian_domain_error")
     raised, flag.value = bool(flag.value), False

@@ -2,26 +2,14 @@
 
 from __future__ import annotations
 
-import ctypes
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass
 
 from petsc4py import PETSc
 
 from ..ffi import capi
 from ..ffi.npc_members import npc_member
-from ..problem.state import kept_on
-
-_MEMORY = "__aa_theta_lags__"
-
-
-@dataclass
-class _Memory:
-    """What outlasts a solve. It is kept on the SNES."""
-
-    assemblies: int = 0
-    lag_set_reuse: bool = False  # so the KSP's flag is not the user's
+from ..problem.state import state_of
 
 
 def user_keeps_preconditioner(snes: PETSc.SNES, lag: int) -> bool:
@@ -29,9 +17,9 @@ def user_keeps_preconditioner(snes: PETSc.SNES, lag: int) -> bool:
 
     PETSc would clear it, so the caller must turn it into the lag that means the same, −1.
     """
-    memory = kept_on(snes, _MEMORY, _Memory)
-    lagged, memory.lag_set_reuse = memory.lag_set_reuse, lag != 1
-    reuses = capi.get("KSPGetReusePreconditioner", ctypes.c_int, snes.getKSP())
+    state = state_of(snes)
+    lagged, state.lag_set_reuse = state.lag_set_reuse, lag != 1
+    reuses = capi.flag("KSPGetReusePreconditioner", snes.getKSP())
     return bool(reuses) and lag == 1 and not lagged
 
 
@@ -47,15 +35,15 @@ def sets_ages(snes: PETSc.SNES) -> bool:
 @contextmanager
 def lagging(snes: PETSc.SNES, assemblies: int) -> Iterator[None]:
     """Surround ``SNESComputeJacobian``, whose iteration number is ``assemblies``."""
-    memory = kept_on(snes, _MEMORY, _Memory)
+    state = state_of(snes)
     with ExitStack() as undo:
         for name in ("Jacobian", "Preconditioner"):
             count = npc_member(snes, f"{name}_count")  # PETSc adds the iteration number to it
             undo.callback(setattr, count, "value", count.value)
             persists = npc_member(snes, f"{name}_persists").value
-            count.value = memory.assemblies - assemblies if persists else 0
+            count.value = state.assemblies - assemblies if persists else 0
         if user_keeps_preconditioner(snes, capi.get("SNESGetLagPreconditioner", capi.Int, snes)):
             capi.call("SNESSetLagPreconditioner", snes, capi.Int(-1))
             undo.callback(capi.call, "SNESSetLagPreconditioner", snes, capi.Int(1))
         yield
-    memory.assemblies += 1
+    state.assemblies += 1

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import ctypes
 from collections.abc import Iterable
 
 from petsc4py import PETSc
@@ -12,27 +11,25 @@ from ..ffi import capi
 from ..ffi.database import Database
 from ..ffi.npc_members import npc_member
 from ..problem.nesting import time_stepper
+from ..problem.state import state_of
 
-_POINTER = ctypes.c_void_p
-_MATRIX_FREE, _INHERITED = "__aa_theta_matrix_free__", "__aa_theta_inherited__"
 LEFT, RIGHT = PETSc.PC.Side.LEFT, PETSc.PC.Side.RIGHT
 
 
 def matrix_free(snes: PETSc.SNES) -> tuple[bool, bool]:
     """Return the flags of -snes_mf_operator, and of that or -snes_mf."""
-    operator, either = ctypes.c_int(), ctypes.c_int()
-    capi.call("SNESGetUseMatrixFree", snes, ctypes.byref(operator), ctypes.byref(either))
-    return bool(operator.value), bool(either.value)
+    operator, either = capi.outputs("SNESGetUseMatrixFree", snes, capi.OUT, capi.OUT)
+    return bool(operator), bool(either)
 
 
 def remember_matrix_free(snes: PETSc.SNES) -> None:
-    snes.setAttr(_MATRIX_FREE, matrix_free(snes))
+    state_of(snes).matrix_free = matrix_free(snes)
 
 
 def differences_solver(matrix: PETSc.Mat) -> bool:
     """Tell whether a matrix is from MatCreateSNESMF, and so reads its SNES's own vectors."""
     name = "MatSNESMFSetReuseBase_C"
-    return bool(matrix and capi.get("PetscObjectQueryFunction_Private", _POINTER, matrix, name))
+    return bool(matrix and capi.get("PetscObjectQueryFunction_Private", capi.Pointer, matrix, name))
 
 
 def undo_left_side(snes: PETSc.SNES) -> None:
@@ -44,15 +41,15 @@ def undo_left_side(snes: PETSc.SNES) -> None:
     if snes.getNPCSide() != LEFT or matrix_free(snes) != (False, True):
         return
     npc = snes.getNPC()
-    flags = snes.getAttr(_MATRIX_FREE) or (False, False)
+    flags = state_of(snes).matrix_free
     if not Database(npc).names("snes_mf"):  # it may have been handed the true ones just now
         flags = max(flags, matrix_free(npc))
-    capi.call("SNESSetUseMatrixFree", snes, *map(ctypes.c_int, flags))
+    capi.call("SNESSetUseMatrixFree", snes, *flags)
     jacobian, approximation, _ = snes.getJacobian()
     if not approximation and differences_solver(jacobian):
         for solver in (snes, npc):
             if npc_member(solver, "jacobian").value == jacobian.handle:
-                capi.call("MatDestroy", ctypes.byref(npc_member(solver, "jacobian")))
+                capi.destroy("Mat", npc_member(solver, "jacobian"))
     if any(flags):
         snes.setNPCSide(RIGHT)
         try:
@@ -63,9 +60,7 @@ def undo_left_side(snes: PETSc.SNES) -> None:
 
 def is_picard(snes: PETSc.SNES) -> bool:
     """Tell whether F itself needs the matrix, as with SNESSetPicard."""
-    matrix_function = _POINTER()
-    capi.call("DMSNESGetPicard", snes.getDM(), None, ctypes.byref(matrix_function), None)
-    return bool(matrix_function)
+    return any(capi.outputs("DMSNESGetPicard", snes.getDM(), None, capi.OUT, None))
 
 
 def provide(snes: PETSc.SNES) -> None:
@@ -74,9 +69,7 @@ def provide(snes: PETSc.SNES) -> None:
     if not snes.getJacobian()[1] and not snes.getSolution():
         capi.call("DMShellSetGlobalVector", dm, snes.getFunction()[0])  # a shell needs a size
     capi.call("SNESSetUpMatrices", snes)
-    callback = _POINTER()
-    capi.call("DMSNESGetJacobian", dm, ctypes.byref(callback), None)
-    if callback:
+    if any(capi.outputs("DMSNESGetJacobian", dm, capi.OUT, None)):
         return
     kind = snes.getJacobian()[1].getType()
     if kind in ("mffd", "shell"):
@@ -92,21 +85,21 @@ def provide(snes: PETSc.SNES) -> None:
 def pass_on(snes: PETSc.SNES, npc: PETSc.SNES) -> None:
     """Give the outer matrices to a preconditioner on the same DM, where it has none of its own."""
     ours, theirs = snes.getJacobian()[:2], npc.getJacobian()[:2]
-    inherited = npc.getAttr(_INHERITED) or (0, 0)
+    borrowed = state_of(npc).as_preconditioner
     given = [
         matrix if matrix and (not own or own.handle == old) else None
-        for matrix, own, old in zip(ours, theirs, inherited)
+        for matrix, own, old in zip(ours, theirs, borrowed.matrices)
     ]
     operator, either = matrix_free(snes)
     if either and time_stepper(snes):
         # TS knows the operator by its address, so the preconditioner must not make another.
         given = [matrix or None for matrix in ours]
-        capi.call("SNESSetUseMatrixFree", npc, ctypes.c_int(0), ctypes.c_int(0))
+        capi.call("SNESSetUseMatrixFree", npc, False, False)
     elif either and not any(matrix_free(npc)):
-        capi.call("SNESSetUseMatrixFree", npc, ctypes.c_int(operator), ctypes.c_int(either))
+        capi.call("SNESSetUseMatrixFree", npc, operator, either)
     if any(given):
         capi.call("SNESSetJacobian", npc, *given, None, None)
-    npc.setAttr(_INHERITED, tuple(matrix.handle for matrix in ours))
+    borrowed.matrices = tuple(matrix.handle for matrix in ours)
 
 
 def share_colouring(snes: PETSc.SNES, solvers: Iterable[PETSc.SNES]) -> None:
@@ -116,7 +109,7 @@ def share_colouring(snes: PETSc.SNES, solvers: Iterable[PETSc.SNES]) -> None:
         if npc_member(solver, "dm").value == dm.handle:
             jacobian, approximation, _ = solver.getJacobian()
             if jacobian == approximation and (
-                not jacobian or capi.get("MatGetDM", _POINTER, jacobian) == dm.handle
+                not jacobian or capi.get("MatGetDM", capi.Pointer, jacobian) == dm.handle
             ):
                 matrix = snes.getJacobian()[1]
                 capi.call("SNESSetJacobian", solver, matrix, matrix, None, None)

@@ -6,8 +6,8 @@ from petsc4py import PETSc
 
 from ..._core.history.space import Array
 from ..ffi import capi
+from ..ffi.vectors import entries
 from ..problem.host import is_firedrake
-from ..problem.vectors import entries
 
 _GALERKIN_BOTH = 0
 

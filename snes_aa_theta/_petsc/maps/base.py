@@ -9,12 +9,11 @@ from petsc4py import PETSc
 
 from ..._core.record import Finding
 from ..._core.renewal.schedule import Plan
-from ..npc.counters import DIVERGED_USER
-from ..problem.function import Function
-from ..problem.host import Host, Reason
-from ..linear.line_search import LineSearch, was_cut_short
+from ..ffi.line_search import LineSearch, was_cut_short
 from ..ffi.members import has_default_test
+from ..ffi.reasons import DIVERGED_USER, Reason
 from ..npc.solve import NonlinearPreconditioner
+from ..problem.function import Function
 
 _KspReason = PETSc.KSP.ConvergedReason
 
@@ -79,11 +78,11 @@ class Preconditioner(Map):
 
     is_own = True
 
-    def __init__(self, host: Host, function: Function, respect_line_search: bool) -> None:
+    def __init__(self, function: Function, respect_line_search: bool) -> None:
         super().__init__(function)
         self._respect_line_search = respect_line_search
         self._was_cut_short = False
-        self.npc = NonlinearPreconditioner(host, function)
+        self.npc = NonlinearPreconditioner(function)
         self.solves_f = self.npc.shares_function
         self.runs_newton = self.solves_f and self.npc.snes.getType().startswith(("newton", "ksp"))
 

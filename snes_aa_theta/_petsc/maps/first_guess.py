@@ -5,10 +5,10 @@ from __future__ import annotations
 import numpy as np
 from petsc4py import PETSc
 
-from ..._core.renewal.secants import Secants
 from ..._core.history.space import Space
+from ..._core.renewal.secants import Secants
+from ..ffi.vectors import entries
 from ..problem.function import Function
-from ..problem.vectors import entries
 
 
 class FirstGuess:

@@ -4,21 +4,23 @@ from __future__ import annotations
 
 import functools
 
-from mpi4py import MPI
+import numpy as np
 from petsc4py import PETSc
 
+from ..._core.history.space import Array
 from ..._core.record import Finding
 from ..._core.renewal.schedule import Plan
-from ..._core.history.space import Array
-from ..problem.dirichlet import fixed_entries
-from .first_guess import FirstGuess
-from ..problem.function import Function
-from ..problem.host import Reason
-from ..linear.kept_matrix import KeptMatrix, follows_x
-from ..linear.line_search import EVALUATION_FAILURES, LineSearch
-from .base import Evaluation, Landing, Map, Preconditioner
+from ..ffi.line_search import EVALUATION_FAILURES, LineSearch
 from ..ffi.members import member
+from ..ffi.reasons import Reason
+from ..linear.kept_matrix import KeptMatrix, follows_x
 from ..linear.reduced import zero
+from ..problem.dirichlet import fixed_entries
+from ..problem.function import Function, has_objective
+from .base import Evaluation, Landing, Map, Preconditioner
+from .first_guess import FirstGuess
+
+_UNSEEN = float(np.finfo(PETSc.RealType).eps) ** 0.5  # near a minimum, a step acts by its square
 
 
 class LinearSolves(Map):
@@ -40,7 +42,9 @@ class LinearSolves(Map):
         function, matrix = self.function, self.matrix
         failure = matrix.assemble(owner, function) if assemble else 0
         if failure or function.snes.getConvergedReason():
-            return Evaluation(self.step, Finding(failure or int(function.snes.getConvergedReason())))
+            return Evaluation(
+                self.step, Finding(failure or int(function.snes.getConvergedReason()))
+            )
         failure = matrix.solve_new(owner, function, self.step, function.active())
         finding = Finding(failure, keepable=not failure, linear_iterations=matrix.iterations)
         return Evaluation(self.step, finding)
@@ -53,7 +57,7 @@ class LinearSolves(Map):
         active, before = function.active(), matrix.reduced.active
         if function.bounds is not None or before is not None:
             same = active is not None and before is not None and (active == before).all()
-            if not function.space.comm.allreduce(bool(same), MPI.LAND):
+            if function.space.ranks.any(not same):
                 return None
         if matrix.solve_again(owner, function, value, self.step, rtol):
             return None
@@ -73,8 +77,8 @@ class LinearSolves(Map):
         function, snes = self.function, self.function.snes
         value, point, step = function.evaluate().copy(), function.x.copy(), self.step.copy()
         try:
-            with search.within_bounds(function), function.visiting(point):
-                outcome = search.apply(point, value, function.norm(), step)
+            with search.within_bounds(function.bounds, function.space), function.visiting(point):
+                outcome = self._search(search, point, value, step)
             function.is_current &= not function.is_fragile
             failure = int(snes.getConvergedReason()) or (outcome and self._failure(outcome, step))
         finally:
@@ -83,6 +87,18 @@ class LinearSolves(Map):
         cut_short = bool(outcome) or search.was_cut_short()
         found = found.but(failure=failure, cut_short=cut_short, keepable=not (cut_short or failure))
         return found._replace(landing=Landing(point, value, search.length))
+
+    def _search(self, search: LineSearch, x: PETSc.Vec, f: PETSc.Vec, step: PETSc.Vec) -> int:
+        function = self.function
+        judged = function.bounds is not None and has_objective(function.snes)
+        # Rounding hides a short step's effect on an objective. Without bounds it ends the solve.
+        if not (judged and step.norm() < _UNSEEN * x.norm()):
+            return search.apply(x, f, function.norm(), step)
+        x.axpy(-1, step)
+        function.project(x)
+        function.snes.computeFunction(x, f)
+        search.take_whole_step()
+        return 0
 
     def _failure(self, outcome: int, step: PETSc.Vec) -> int:
         function, snes = self.function, self.function.snes

@@ -7,11 +7,11 @@ from __future__ import annotations
 
 from petsc4py import PETSc
 
+from ..._core.options import flag
 from ..._core.renewal.schedule import Plan
 from ..._core.settings import Settings
-from ..._core.options import flag
+from ..ffi.line_search import LineSearch, was_cut_short
 from ..linear.kept_matrix import KeptMatrix
-from ..linear.line_search import LineSearch, was_cut_short
 from .base import Evaluation, Map, Preconditioner
 from .linear_solves import LinearSolves
 
@@ -68,7 +68,7 @@ class Linearised(LinearSolves):
 
     def _newton(self, plan: Plan) -> Evaluation:
         snes = self._owner = self._snes
-        if self._was_robust_map or plan.event == "handover":
+        if self._was_robust_map or plan.handing_over:
             self.matrix.begin()
         self._was_robust_map = False
         result = self.with_new_matrix(snes)

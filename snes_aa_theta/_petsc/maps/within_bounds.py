@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import ctypes
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 
@@ -12,15 +11,14 @@ from petsc4py import PETSc
 from ..._core.record import Finding
 from ..._core.renewal.schedule import Plan
 from ..ffi import capi
-from ..problem.function import Function
-from ..problem.host import Host
+from ..ffi.line_search import LineSearch
+from ..ffi.vectors import entries
 from ..linear.kept_matrix import KeptMatrix
-from ..linear.line_search import LineSearch
+from ..linear.reduced import zero
+from ..problem.function import Function
+from ..problem.nesting import has_newton_type
 from .base import Evaluation, Map, Preconditioner
 from .linear_solves import LinearSolves
-from ..linear.reduced import zero
-from ..problem.nesting import has_newton_type
-from ..problem.vectors import entries
 
 # These evaluate F only through their line search, or are the user's own code.
 _PROJECTABLE = ("nrichardson", "qn", "ncg", "shell", "python")
@@ -29,9 +27,8 @@ _PROJECTABLE = ("nrichardson", "qn", "ncg", "shell", "python")
 def _is_projectable(npc: PETSc.SNES) -> bool:
     if npc.getType() != "ngs":
         return npc.getType() in _PROJECTABLE
-    sweep = ctypes.c_void_p()  # without one, PETSc's secant sweeps evaluate F wherever they like
-    capi.call("SNESGetNGS", npc, ctypes.byref(sweep), None)
-    return bool(sweep)
+    # Without a function of the user's, PETSc's secant sweeps evaluate F wherever they like.
+    return any(capi.outputs("SNESGetNGS", npc, capi.OUT, None))
 
 
 def _project(function: Function, residual: PETSc.Vec) -> None:
@@ -65,10 +62,10 @@ def _only_assembling(owner: PETSc.SNES | None) -> Iterator[None]:
         owner.setKSP(idle)
         if owner.getType() == "newtonls":
             undo.enter_context(LineSearch(owner).replaced(None))
-            forced = ctypes.c_int(capi.get("SNESGetForceIteration", ctypes.c_int, owner))
+            forced = capi.flag("SNESGetForceIteration", owner)
             undo.callback(capi.call, "SNESSetForceIteration", owner, forced)
             undo.callback(owner.setTolerances, atol=owner.getTolerances()[1])
-            capi.call("SNESSetForceIteration", owner, ctypes.c_int(1))
+            capi.call("SNESSetForceIteration", owner, True)
             owner.setTolerances(atol=PETSc.INFINITY)
         yield
 
@@ -94,7 +91,7 @@ class Projected(Map):
 class BoundedPreconditioner(Preconditioner):
     """Projecting a preconditioner's result is not enough: it must leave out the active entries."""
 
-    def __init__(self, host: Host, function: Function, matrix: KeptMatrix) -> None:
+    def __init__(self, function: Function, matrix: KeptMatrix) -> None:
         npc = function.snes.getNPC()
         if not (has_newton_type(npc) or _is_projectable(npc)):
             raise ValueError(
@@ -102,7 +99,7 @@ class BoundedPreconditioner(Preconditioner):
                 f"variable bounds. Use a Newton type, ksponly, {', '.join(_PROJECTABLE)}, or ngs "
                 "with a function of your own"
             )
-        super().__init__(host, function, respect_line_search=False)
+        super().__init__(function, respect_line_search=False)
         self.runs_newton = self.solves_f and has_newton_type(npc)
         self._solves = LinearSolves(function, matrix)
 
@@ -138,7 +135,10 @@ class BoundedPreconditioner(Preconditioner):
             if rhs := function.snes.getRhs():
                 b.axpy(1, rhs)
             zero(function.vector, active)  # the preconditioner's first residual, with that b
-            with LineSearch(self.npc.snes).within_bounds(function), _only_assembling(owner):
+            with (
+                LineSearch(self.npc.snes).within_bounds(function.bounds, function.space),
+                _only_assembling(owner),
+            ):
                 failure, linear = self.npc.solve(b)
         finally:
             b.destroy()

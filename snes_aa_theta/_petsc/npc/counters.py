@@ -8,19 +8,17 @@ from contextlib import contextmanager
 from petsc4py import PETSc
 
 from ..ffi import capi
-from ..problem.host import Host, Reason
 from ..ffi.members import member, set_reason
 from ..ffi.npc_members import npc_member
+from ..ffi.reasons import DIVERGED_USER
 from ..problem.nesting import with_descendants
-
-DIVERGED_USER = int(getattr(Reason, "DIVERGED_USER", -12))  # older PETSc has no name for it
 
 
 class Counters:
     """They start from zero with each outer solve, but a limit on them holds for one application."""
 
-    def __init__(self, host: Host, npc: PETSc.SNES, in_time_stepper: bool) -> None:
-        self._host, self._npc = host, npc
+    def __init__(self, npc: PETSc.SNES, in_time_stepper: bool) -> None:
+        self._npc = npc
         # TSPSEUDO takes a solver with no evaluations to be at the start of the time step.
         self._start = int(in_time_stepper)
         self._solvers: dict[int, PETSc.SNES] = {}
@@ -30,7 +28,7 @@ class Counters:
         self.linear_iterations = 0  # in the last application
 
     def _find_solvers(self) -> None:
-        for solver in with_descendants(self._npc, self._host):
+        for solver in with_descendants(self._npc):
             if solver.handle not in self._solvers:
                 self._solvers[solver.handle] = solver
                 if npc_member(solver, "resets_counters").value:

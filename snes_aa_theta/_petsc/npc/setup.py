@@ -2,20 +2,15 @@
 
 from __future__ import annotations
 
-import ctypes
 import functools
 import traceback
 
 from petsc4py import PETSc
 
-from ..ffi import capi
-from . import shared_ksp
-from ..linear import matrices
-from ..ffi import registration
-from . import unused_options
+from ..ffi import capi, registration
 from ..ffi.database import Database
-from .shared_settings import keep_own_checks, restore_own_checks
 from ..ffi.npc_members import npc_member
+from ..linear import matrices
 from ..problem.nesting import (
     has_newton_parts,
     has_newton_preconditioner,
@@ -24,9 +19,9 @@ from ..problem.nesting import (
     wrap,
 )
 from ..problem.state import state_of
+from . import shared_ksp, unused_options
+from .shared_settings import keep_own_checks, restore_own_checks
 
-_POINTER = ctypes.c_void_p
-_RUNS_NEWTON = "__aa_theta_runs_newton__"
 _PETSC_ERR_LIB = 76
 
 
@@ -35,7 +30,7 @@ def set_up(snes: PETSc.SNES, runs_newton: bool) -> None:
 
     This can be repeated.
     """
-    snes.setAttr(_RUNS_NEWTON, runs_newton)
+    state_of(snes).runs_newton = runs_newton
     if snes.hasNPC():
         restore_own_checks(snes.getNPC())
         if has_no_problem(snes.getNPC()):
@@ -63,14 +58,9 @@ def has_no_problem(npc: PETSc.SNES) -> bool:
 
     A composite asks as it reads its options, and SNESSetUp then gives it no function.
     """
-    callbacks = {name: _POINTER() for name in ("Function", "Jacobian", "NGS")}
-    for name, callback in callbacks.items():
-        capi.call(f"DMSNESGet{name}", npc.getDM(), ctypes.byref(callback), None)
-    return bool(npc_member(npc, "dm_is_automatic").value) and not any(callbacks.values())
-
-
-def runs_newton(snes: PETSc.SNES) -> bool:
-    return bool(snes.getAttr(_RUNS_NEWTON))
+    names = ("Function", "Jacobian", "NGS")
+    callbacks = [capi.outputs(f"DMSNESGet{name}", npc.getDM(), capi.OUT, None)[0] for name in names]
+    return bool(npc_member(npc, "dm_is_automatic").value) and not any(callbacks)
 
 
 def connect(snes: PETSc.SNES) -> bool:
@@ -85,14 +75,14 @@ def connect(snes: PETSc.SNES) -> bool:
     if npc.getDM() == snes.getDM():
         # PETSc does this once, and only for a preconditioner that has no DM yet.
         matrices.pass_on(snes, npc)
-        own = capi.get("SNESGetApplicationContext", _POINTER, npc)
+        own = capi.get("SNESGetApplicationContext", capi.Pointer, npc)
         if not (own or npc_member(npc, "computes_context").value):  # it would destroy ours
-            context = _POINTER(capi.get("SNESGetApplicationContext", _POINTER, snes))
+            context = capi.pointer("SNESGetApplicationContext", snes)
             capi.call("SNESSetApplicationContext", npc, context)
         if npc.getAttr("__appctx__") is None:  # petsc4py's half of it
             npc.setAttr("__appctx__", snes.getAttr("__appctx__"))
-        if not npc.getAttr("__aa_theta_fortran__"):
-            npc.setAttr("__aa_theta_fortran__", True)
+        if not (borrowed := state_of(npc).as_preconditioner).fortran_callbacks:
+            borrowed.fortran_callbacks = True
             capi.call("PetscObjectCopyFortranFunctionPointers", snes, npc)
     return shared_ksp.settle(snes)
 
@@ -100,19 +90,17 @@ def connect(snes: PETSc.SNES) -> bool:
 @functools.cache
 def watch_options() -> None:
     """Have PETSc call us whenever a SNES reads its options, since it may be a preconditioner."""
-    # PETSc keeps the address for good, even if this module is reloaded.
-    ctypes.pythonapi.Py_IncRef(ctypes.py_object(_checker))
     capi.call("SNESAddOptionsChecker", _checker)
 
 
-@ctypes.CFUNCTYPE(ctypes.c_int, _POINTER)
+@capi.callback(1)
 def _checker(handle: int) -> int:
     try:
-        if shared_ksp.is_on_loan(_POINTER(handle)):
+        if shared_ksp.has_borrowed(capi.Pointer(handle)):
             shared_ksp.take_back(wrap(handle))
         if outer := _outer_solver(handle):
             _before_options(wrap(outer), wrap(handle))
-    except Exception:  # ctypes would go on as if nothing had happened
+    except Exception:  # PETSc would go on as if nothing had happened
         traceback.print_exc()
         return _PETSC_ERR_LIB
     return 0
@@ -120,11 +108,8 @@ def _checker(handle: int) -> int:
 
 def _outer_solver(npc: int) -> int | None:
     for handle in reversed(list(registration.alive)):
-        snes = _POINTER(handle)
-        if (
-            capi.get("SNESHasNPC", ctypes.c_int, snes)
-            and capi.get("SNESGetNPC", _POINTER, snes) == npc
-        ):
+        snes = capi.Pointer(handle)
+        if capi.flag("SNESHasNPC", snes) and capi.get("SNESGetNPC", capi.Pointer, snes) == npc:
             return handle
     return None
 
@@ -133,7 +118,7 @@ def _before_options(snes: PETSc.SNES, npc: PETSc.SNES) -> None:
     if Database(snes).share_with(npc):
         npc.setFromOptions()  # PETSc has read its type and tolerances from the wrong place
     if search := npc_member(npc, "line_search").value:
-        Database(npc).share_with(_POINTER(search))
+        Database(npc).share_with(capi.Pointer(search))
         keep_own_checks(npc)
     if not shared_ksp.before_options(snes, npc) and not takes_newton_steps(snes):
         # Set-up may overrule this, but by then Firedrake has noted which options were read.

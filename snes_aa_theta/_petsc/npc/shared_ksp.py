@@ -7,8 +7,6 @@ its place.
 
 from __future__ import annotations
 
-import ctypes
-from dataclasses import dataclass, field
 from typing import Any
 
 from petsc4py import PETSc
@@ -17,37 +15,26 @@ from ..ffi import capi
 from ..ffi.database import Database
 from ..ffi.npc_members import npc_member
 from ..problem.nesting import has_newton_preconditioner, has_newton_type, is_ours, wrap
-from ..problem.state import kept_on
+from ..problem.state import Borrowed, state_of
 
-_RECORD, _OWN = "__aa_theta_loan__", "aa_theta_own_ksp"
+_OWN = "aa_theta_own_ksp"
 _OBSERVING = r"ksp_(?:monitor|view|converged_reason|converged_rate)"
 _CONFIGURING = rf"(?!{_OBSERVING})(?:sub_)?(?:ksp|pc)_"
 
 
-@dataclass
-class _Record:
-    """Kept on the preconditioner. It holds handles, so that it keeps nothing alive."""
-
-    shielded: bool = False  # its own KSP has missed a reading of the options
-    lent: int = 0  # the KSP that it has in place of its own
-    observers: set[tuple[int, object]] = field(default_factory=set)  # passed on, and to which KSP
-
-
-def _record(npc: PETSc.SNES) -> _Record:
-    return kept_on(npc, _RECORD, _Record)
+def _record(npc: PETSc.SNES) -> Borrowed:
+    return state_of(npc).as_preconditioner
 
 
 def _settings(ksp: PETSc.KSP) -> tuple[Any, ...]:
     flags = ("InitialGuessNonzero", "InitialGuessKnoll", "ErrorIfNotConverged")
-    test = ctypes.c_void_p()
-    capi.call("KSPGetConvergenceTest", ksp, ctypes.byref(test), None, None)
     return (
         ksp.getType(),
         ksp.getPC().getType(),
         ksp.getTolerances(),
-        test.value,
-        *(capi.get(f"KSPGet{name}", ctypes.c_int, ksp) for name in flags),
-        capi.get("KSPGetReusePreconditioner", ctypes.c_int, ksp),
+        capi.outputs("KSPGetConvergenceTest", ksp, capi.OUT, None, None),
+        *(capi.flag(f"KSPGet{name}", ksp) for name in flags),
+        capi.flag("KSPGetReusePreconditioner", ksp),
     )
 
 
@@ -65,19 +52,19 @@ def _is_configured(npc: PETSc.SNES) -> bool:
 def _replace(npc: PETSc.SNES, ksp: PETSc.KSP) -> None:
     npc.compose(_OWN, npc.getKSP())
     npc.setKSP(ksp)
-    _record(npc).lent = ksp.handle
+    _record(npc).ksp = ksp.handle
 
 
 def take_back(npc: PETSc.SNES) -> None:
     """Give the preconditioner its own KSP again, unless the user has since given it another."""
     if (own := npc.query(_OWN)) is not None:
-        if npc.getKSP().handle == _record(npc).lent:
+        if npc.getKSP().handle == _record(npc).ksp:
             npc.setKSP(own)
         npc.compose(_OWN, None)
 
 
-def is_on_loan(handle: ctypes.c_void_p) -> bool:
-    return bool(capi.get("PetscObjectQuery", ctypes.c_void_p, handle, _OWN))
+def has_borrowed(handle: capi.Pointer) -> bool:
+    return bool(capi.get("PetscObjectQuery", capi.Pointer, handle, _OWN))
 
 
 def before_options(snes: PETSc.SNES, npc: PETSc.SNES) -> bool:
@@ -85,13 +72,13 @@ def before_options(snes: PETSc.SNES, npc: PETSc.SNES) -> bool:
     own = npc.getKSP()
     Database(npc).share_with(own, own.getPC())
     record = _record(npc)
-    record.shielded = (has_newton_type(npc) or is_ours(npc)) and not _is_configured(npc)
-    if record.shielded:
+    record.missed_options = (has_newton_type(npc) or is_ours(npc)) and not _is_configured(npc)
+    if record.missed_options:
         _replace(npc, _decoy(npc))
     elif npc_member(snes, "dm").value and not npc_member(npc, "dm").value:
         # The DM is passed on only at set-up, but multigrid counts its levels now.
         own.getPC().setDM(snes.getDM())
-    return record.shielded
+    return record.missed_options
 
 
 def _decoy(npc: PETSc.SNES) -> PETSc.KSP:
@@ -105,7 +92,7 @@ def _decoy(npc: PETSc.SNES) -> PETSc.KSP:
     return decoy
 
 
-@ctypes.CFUNCTYPE(ctypes.c_int, ctypes.c_void_p, ctypes.c_void_p, ctypes.c_void_p)
+@capi.callback(3)
 def _make_way(decoy: int, items: int, npc: int) -> int:
     take_back(wrap(npc))
     return 0
@@ -123,8 +110,8 @@ def settle(snes: PETSc.SNES) -> bool:
         _pass_on_observers(npc, outer)
         _replace(npc, outer)
         return True
-    if record.shielded:
-        record.shielded = False
+    if record.missed_options:
+        record.missed_options = False
         own.setFromOptions()
     return False
 
@@ -146,14 +133,14 @@ def _pass_on_observers(npc: PETSc.SNES, ksp: PETSc.KSP) -> None:
     wanted = {name: theirs.read(name) for name in names}
     if PETSc.Sys.getVersion() < (3, 23) and "ksp_converged_reason" in wanted:
         real.write("ksp_converged_reason", wanted["ksp_converged_reason"] or "")  # read each solve
-    only_these = ctypes.c_void_p(capi.get("PetscOptionsCreate", ctypes.c_void_p))
+    only_these = capi.pointer("PetscOptionsCreate")
     capi.call("PetscObjectSetOptions", ksp, only_these)
     try:
         for name, text in {**viewers, **wanted}.items():
             Database(ksp).write(name, text or "")
-        capi.call("KSPSetSkipPCSetFromOptions", ksp, ctypes.c_int(1))
+        capi.call("KSPSetSkipPCSetFromOptions", ksp, True)
         ksp.setFromOptions()
     finally:
-        capi.call("KSPSetSkipPCSetFromOptions", ksp, ctypes.c_int(0))
+        capi.call("KSPSetSkipPCSetFromOptions", ksp, False)
         capi.call("PetscObjectSetOptions", ksp, real.handle)
-        capi.call("PetscOptionsDestroy", ctypes.byref(only_these))
+        capi.destroy("PetscOptions", only_these)

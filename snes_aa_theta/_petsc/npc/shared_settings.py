@@ -5,29 +5,25 @@ It takes one Newton step an application, so what PETSc counts in steps is counte
 
 from __future__ import annotations
 
-import ctypes
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass, field
 from typing import Any
 
 from petsc4py import PETSc
 
 from ..ffi import capi
 from ..ffi.database import Database
-from ..problem.function import Function
-from ..linear.lags import user_keeps_preconditioner
-from ..linear.line_search import NO_CHECK, Check, LineSearch
+from ..ffi.line_search import NO_CHECK, Check, LineSearch
 from ..ffi.npc_members import npc_member
-from ..problem.state import kept_on
+from ..linear.lags import user_keeps_preconditioner
+from ..problem.function import Function
+from ..problem.state import state_of
 
-_POINTER = ctypes.c_void_p
-_MEMORY, _CHECKS = "__aa_theta_following__", "__aa_theta_checks__"
 _LAGS = ("Jacobian", "Preconditioner")
 
 
-def _line_search(snes: PETSc.SNES) -> ctypes.c_void_p:
-    return _POINTER(npc_member(snes, "line_search").value)
+def _line_search(snes: PETSc.SNES) -> capi.Pointer:
+    return capi.Pointer(npc_member(snes, "line_search").value)
 
 
 def _checks(snes: PETSc.SNES) -> dict[str, Check]:
@@ -35,23 +31,15 @@ def _checks(snes: PETSc.SNES) -> dict[str, Check]:
 
 
 def keep_own_checks(npc: PETSc.SNES) -> None:
-    npc.setAttr(_CHECKS, _checks(npc))
+    state_of(npc).as_preconditioner.own_checks = _checks(npc)
 
 
 def restore_own_checks(npc: PETSc.SNES) -> None:
     """SNESSetUp overwrites them with the outer line search's, even if that has none."""
-    for name, check in (npc.getAttr(_CHECKS) or {}).items() if _line_search(npc) else ():
+    borrowed = state_of(npc).as_preconditioner
+    for name, check in borrowed.own_checks.items() if _line_search(npc) else ():
         LineSearch(npc).set_check(name, check)
-    npc.setAttr(_CHECKS, None)
-
-
-@dataclass
-class _Memory:
-    """What outlasts an outer solve. It is kept on the preconditioner."""
-
-    steps: dict[str, int] = field(default_factory=lambda: dict.fromkeys(_LAGS, 0))
-    has_monitor: bool = False
-    outer: PETSc.SNES | None = None  # while Eisenstat–Walker must be told of the inner steps
+    borrowed.own_checks = {}
 
 
 class SharedSettings:
@@ -61,7 +49,7 @@ class SharedSettings:
         self._function, self._outer, self._npc = function, function.snes, npc
         self._undo = ExitStack()
         self._options = Database(npc)
-        self._memory = kept_on(npc, _MEMORY, _Memory)
+        self._memory = state_of(npc).as_preconditioner
         self._steps = self._failures = 0
 
         self._lags = [
@@ -70,19 +58,16 @@ class SharedSettings:
             if self._has_default(npc, f"SNESGetLag{name}", capi.Int, 1, f"lag_{name.lower()}")
         ]
         for name in self._lags:
-            if not npc_member(self._outer, f"{name}_persists").value:
-                self._memory.steps[name] = 0
+            if (
+                not npc_member(self._outer, f"{name}_persists").value
+                or name not in self._memory.lag_counts
+            ):
+                self._memory.lag_counts[name] = 0
         self._limits_failures = self._has_default(
             npc, "SNESGetMaxLinearSolveFailures", capi.Int, 1, "max_linear_solve_fail"
         )
-        self._follow(
-            self._outer,
-            npc,
-            "SNES{}CheckJacobianDomainError",
-            ctypes.c_int,
-            0,
-            "check_jacobian_domain_error",
-        )
+        check = "SNES{}CheckJacobianDomainError"
+        self._follow(self._outer, npc, check, capi.Flag, 0, "check_jacobian_domain_error")
         if _line_search(npc) and _line_search(self._outer):
             self._follow_line_search()
 
@@ -134,10 +119,10 @@ class SharedSettings:
                 now = capi.get(f"SNESGetLag{name}", capi.Int, npc)
                 capi.call(f"SNESSetLag{name}", outer, capi.Int(now))
             capi.call(f"SNESSetLag{name}", npc, capi.Int(1))
-            memory.steps[name] += npc.getIterationNumber()
+            memory.lag_counts[name] += npc.getIterationNumber()
 
         capi.call(f"SNESSetLag{name}", npc, capi.Int(lag))
-        npc_member(npc, f"{name}_count").value = memory.steps[name]
+        npc_member(npc, f"{name}_count").value = memory.lag_counts[name]
         stack.callback(afterwards)
 
     def _limit_failures(self, stack: ExitStack) -> None:
@@ -175,6 +160,6 @@ class SharedSettings:
 
 
 def _after_inner_step(npc: PETSc.SNES, iteration: int, norm: float) -> None:
-    if iteration and (outer := npc.getAttr(_MEMORY).outer) is not None:
+    if iteration and (outer := state_of(npc).as_preconditioner.outer) is not None:
         outer.setIterationNumber(outer.getIterationNumber() + 1)
         outer.setFunctionNorm(norm)

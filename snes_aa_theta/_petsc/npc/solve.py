@@ -2,24 +2,29 @@
 
 from __future__ import annotations
 
-import ctypes
 import math
 from contextlib import ExitStack
 
 from petsc4py import PETSc
 
 from ..ffi import capi
-from ..linear import matrices
-from . import setup
-from .counters import DIVERGED_USER, Counters
 from ..ffi.errors import root_cause
-from .shared_settings import SharedSettings
-from ..problem.function import Function
-from ..problem.host import Host, Reason, is_firedrake
-from ..linear.kept_matrix import clear_failure
 from ..ffi.members import member
-from ..problem.nesting import has_newton_parts, has_newton_preconditioner, time_stepper, with_descendants
+from ..ffi.reasons import DIVERGED_USER, Reason
+from ..linear import matrices
+from ..linear.kept_matrix import clear_failure
+from ..problem.function import Function
+from ..problem.host import inner_solver, is_failure, is_firedrake
+from ..problem.nesting import (
+    has_newton_parts,
+    has_newton_preconditioner,
+    time_stepper,
+    with_descendants,
+)
 from ..problem.state import state_of
+from . import setup
+from .counters import Counters
+from .shared_settings import SharedSettings
 
 _STOPPED_BY_RADIUS = [
     reason
@@ -29,7 +34,7 @@ _STOPPED_BY_RADIUS = [
 _running: list[NonlinearPreconditioner] = []  # those that watch their KSP, innermost last
 
 
-@ctypes.CFUNCTYPE(ctypes.c_int, ctypes.c_void_p, ctypes.c_void_p)
+@capi.callback(2)
 def _after_linear_solve(ksp: int, context: int) -> int:
     if _running:
         _running[-1].after_linear_solve(ksp)
@@ -39,9 +44,8 @@ def _after_linear_solve(ksp: int, context: int) -> int:
 class NonlinearPreconditioner:
     """The SNES's preconditioner, during one outer solve."""
 
-    def __init__(self, host: Host, function: Function) -> None:
+    def __init__(self, function: Function) -> None:
         outer = function.snes
-        self._host = host
         self._function = function
         self.snes: PETSc.SNES = outer.getNPC()
         self.point: PETSc.Vec = function.x.duplicate()  # its solution vector
@@ -49,20 +53,20 @@ class NonlinearPreconditioner:
         self._newton_length = 0.0
         npc = self.snes
         if setup.has_no_problem(npc):  # it has been attached since the set-up
-            setup.set_up(outer, setup.runs_newton(outer))
+            setup.set_up(outer, state_of(outer).runs_newton)
         # With a DM of its own, the preconditioner may be solving another equation.
         self.shares_function: bool = npc.getDM() == outer.getDM()
         lent = setup.connect(outer)
         function.x.copy(self.point)
         npc.setSolution(self.point)  # some types cannot be set up without one
         npc.setUp()
-        if setup.runs_newton(outer) or has_newton_parts(outer):
-            matrices.share_colouring(outer, with_descendants(npc, host))
+        if state_of(outer).runs_newton or has_newton_parts(outer):
+            matrices.share_colouring(outer, with_descendants(npc))
         self._in_time_stepper = time_stepper(outer) is not None
         self._needs_f = self.shares_function and matrices.match_operator(outer, npc)
-        self._counters = Counters(host, npc, self._in_time_stepper)
+        self._counters = Counters(npc, self._in_time_stepper)
         self._shared_settings = SharedSettings(function, npc) if lent else None
-        self._shares_levels = setup.runs_newton(outer) and has_newton_preconditioner(outer)
+        self._shares_levels = state_of(outer).runs_newton and has_newton_preconditioner(outer)
         self._is_first = True
         self._watches_ksp = npc.getType().startswith(("ksp", "newtontr"))
         if self._watches_ksp:
@@ -128,7 +132,7 @@ class NonlinearPreconditioner:
             with capi.unlocked_after_error(self.point), function.visiting(self.point):
                 npc.solve(b, self.point)
         except Exception as error:
-            if not isinstance(root_cause(error), self._host.failures):
+            if not is_failure(root_cause(error), function.snes):
                 raise
             return int(Reason.DIVERGED_INNER)
         finally:
@@ -141,7 +145,7 @@ class NonlinearPreconditioner:
 
     def matrix_owner(self) -> PETSc.SNES | None:
         """Return the Newton solver whose matrix is behind g, if there is one."""
-        inner = self._host.inner_solver(self.snes)
+        inner = inner_solver(self.snes)
         return inner if inner.getType() in ("newtonls", "ksponly") else None
 
     def equation(self) -> PETSc.Vec:

@@ -5,8 +5,8 @@ from __future__ import annotations
 from petsc4py import PETSc
 
 from ..ffi.database import Database
+from ..problem.state import state_of
 
-_READ_FOR = "__aa_theta_options__"
 _LINEAR = r"ksp_|pc_|mg_|fieldsplit_|sub_(?:ksp|pc)_"
 _NEWTON = r"snes_(?:lag_|ksp_ew|max_linear_solve_fail|check_jacobian_domain_error)"
 _SEARCH = r"snes_linesearch_"
@@ -21,12 +21,12 @@ def note_unread(snes: PETSc.SNES) -> None:
     """Remember the options that nothing has read yet: no other solver has a claim on them."""
     database = Database(snes)
     names = {name for name in database.names(f"{_LINEAR}|{_SEARCH}") if not database.is_used(name)}
-    snes.setAttr(_READ_FOR, names | (snes.getAttr(_READ_FOR) or set()))
+    state_of(snes).unread_options |= names
 
 
 def mark(snes: PETSc.SNES, *, linear: bool, newton: bool, damping: bool, search: bool) -> None:
     """Mark the options of the parts that will not run as unused, and undo that for the others."""
-    database, unread = Database(snes), snes.getAttr(_READ_FOR) or set()
+    database, unread = Database(snes), state_of(snes).unread_options
     runs = {name: linear for name in database.names(_LINEAR) if name in unread}
     runs |= dict.fromkeys(database.names(_NEWTON), newton)
     for name in unread.intersection(database.names(_SEARCH)):

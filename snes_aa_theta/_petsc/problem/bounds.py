@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import ctypes
 import math
 from contextlib import suppress
 
@@ -10,15 +9,13 @@ import numpy as np
 from mpi4py import MPI
 from petsc4py import PETSc
 
-from ..._core.kinds import FALSE_WORDS
 from ..._core.history.space import Array
+from ..._core.kinds import FALSE_WORDS
 from ..ffi import capi
 from ..ffi.database import Database
 from ..ffi.members import member
-from .vectors import borrowed, entries
-
-_COMPUTED, _MONITORED = "__aa_theta_computed_bounds__", "__aa_theta_vi_monitor__"
-_Compute = ctypes.PYFUNCTYPE(ctypes.c_int, *[ctypes.c_void_p] * 3)
+from ..ffi.vectors import borrowed, entries
+from .state import state_of
 
 
 class Bounds:
@@ -96,14 +93,14 @@ def has_bounds(snes: PETSc.SNES) -> bool:
 
 def bounds_of(snes: PETSc.SNES, x: PETSc.Vec) -> Bounds | None:
     """Return the bounds that the program has given, by vectors, a callback or the DM."""
-    given = member(snes, "lower_bound").value
-    if not given or _identity(given) == snes.getAttr(_COMPUTED) or _size(given) != x.getSize():
+    given, state = member(snes, "lower_bound").value, state_of(snes)
+    if not given or capi.identity(given) == state.computed_bounds or _size(given) != x.getSize():
         given = _compute(snes, x) or given
     if not given:
         return None
     wish = Database(snes).read("snes_vi_monitor")
-    if wish is not None and wish.lower() not in FALSE_WORDS and not snes.getAttr(_MONITORED):
-        snes.setAttr(_MONITORED, True)
+    if wish is not None and wish.lower() not in FALSE_WORDS and not state.has_vi_monitor:
+        state.has_vi_monitor = True
         snes.setMonitor(_monitor)
     return Bounds(snes, x)
 
@@ -112,12 +109,12 @@ def release_bounds(snes: PETSc.SNES) -> None:
     """Free the bounds of a SNES that has been reset. PETSc leaves that to its VI types."""
     if member(snes, "lower_bound").value and not member(snes, "function_vector").value:
         for name in ("lower_bound", "upper_bound"):
-            capi.call("VecDestroy", ctypes.byref(member(snes, name)))
+            capi.destroy("Vec", member(snes, name))
 
 
 def _compute(snes: PETSc.SNES, x: PETSc.Vec) -> int | None:
     callback = member(snes, "bounds_callback").value
-    if not callback and not capi.get("DMHasVariableBounds", ctypes.c_int, snes.getDM()):
+    if not callback and not capi.flag("DMHasVariableBounds", snes.getDM()):
         return None
     lower, upper = x.duplicate(), x.duplicate()
     try:
@@ -125,23 +122,18 @@ def _compute(snes: PETSc.SNES, x: PETSc.Vec) -> int | None:
         upper.set(PETSc.INFINITY)
         if not callback:
             capi.call("DMComputeVariableBounds", snes.getDM(), lower, upper)
-        elif code := _Compute(callback)(snes.handle, lower.handle, upper.handle):
-            raise PETSc.Error(code)
+        else:
+            capi.call_address(callback, snes, lower, upper)
         snes.setVariableBounds(lower, upper)  # where the program will look for them
-        snes.setAttr(_COMPUTED, _identity(lower.handle))
+        state_of(snes).computed_bounds = capi.identity(lower.handle)
         return int(lower.handle)
     finally:
         lower.destroy()
         upper.destroy()
 
 
-def _identity(handle: int) -> int:
-    """A later vector may get the same address, but never the same number."""
-    return int(capi.get("PetscObjectGetId", ctypes.c_int64, ctypes.c_void_p(handle)))
-
-
 def _size(handle: int) -> int:
-    return int(capi.get("VecGetSize", capi.Int, ctypes.c_void_p(handle)))
+    return int(capi.get("VecGetSize", capi.Int, capi.Pointer(handle)))
 
 
 def _copy(snes: PETSc.SNES, name: str) -> Array:

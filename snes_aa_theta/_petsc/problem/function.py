@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import ctypes
 import math
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -12,10 +11,10 @@ from petsc4py import PETSc
 
 from ..._core.history.space import Array, Space
 from ..ffi import capi
+from ..ffi.members import member
+from ..ffi.vectors import entries
 from .bounds import Bounds
 from .host import is_firedrake
-from ..ffi.members import member
-from .vectors import entries
 
 
 class Function:
@@ -128,6 +127,4 @@ class Function:
 
 
 def has_objective(snes: PETSc.SNES) -> bool:
-    objective = ctypes.c_void_p()
-    capi.call("SNESGetObjective", snes, ctypes.byref(objective), None)
-    return bool(objective)
+    return any(capi.outputs("SNESGetObjective", snes, capi.OUT, None))

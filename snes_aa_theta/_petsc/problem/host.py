@@ -1,26 +1,21 @@
-"""The program around a solve: what PETSc expects of a type, and what a framework adds."""
+"""The program around a solve: what PETSc expects of a type, and what Firedrake adds."""
 
 from __future__ import annotations
+
+from typing import Any
 
 import numpy as np
 from mpi4py import MPI
 from petsc4py import PETSc
 
-from ..._core.history.space import Array
-from ..._core.options import flag
 from ..ffi import capi
 from ..ffi.members import call_update, member, set_reason
-from .vectors import entries
-
-Reason = PETSc.SNES.ConvergedReason
-NOT_FINITE = int(getattr(Reason, "DIVERGED_FUNCTION_NANORINF", None) or Reason.DIVERGED_FNORM_NAN)
+from ..ffi.reasons import NOT_FINITE, Reason
+from ..ffi.vectors import entries
 
 
 class Host:
-    """A plain SNES, for one solve."""
-
-    # What a preconditioner raises where PETSc's own would set a reason.
-    failures: tuple[type[Exception], ...] = ()
+    """A SNES's counters, monitors and callbacks, for one solve."""
 
     def __init__(self, snes: PETSc.SNES) -> None:
         self.snes = snes
@@ -81,52 +76,38 @@ class Host:
         domain_error.value = False
         return int(self._comm.allreduce(int(local), MPI.MIN)) or NOT_FINITE
 
-    def fields(self, x: PETSc.Vec) -> list[Array | slice]:
-        """Return where each field lies among this rank's entries."""
-        first, dm = x.getOwnershipRange()[0], self.snes.getDM()
-        if x.getType() == "nest":
-            return _nest_fields(x)
-        if dm.getType() not in ("shell", "da") and (sets := dm.createFieldDecomposition()[1]):
-            return [indices.getIndices() - first for indices in sets]
-        block = x.getBlockSize()
-        return [slice(field, None, block) for field in range(block)]
-
-    def norm_matrix(self, norm: str, fields: tuple[int, ...] | None) -> PETSc.Mat:
-        """Return the matrix of a named norm."""
-        raise ValueError(
-            f"{flag('norm', self.snes.getOptionsPrefix())} {norm} needs a Firedrake function "
-            "space, and this SNES has none. Give a matrix to snes_aa_theta.set_inner_product"
-        )
-
-    def inner_solver(self, npc: PETSc.SNES) -> PETSc.SNES:
-        """Return the SNES that does a preconditioner's work."""
-        return npc
-
 
 def _same(one: PETSc.Vec, other: PETSc.Vec) -> bool:
     with entries(one, readonly=True) as first, entries(other, readonly=True) as second:
         return bool(np.array_equal(first, second))
 
 
-def _nest_fields(x: PETSc.Vec) -> list[Array | slice]:
-    """A nest has no getter for its index sets, so fill each part of a copy with its number."""
-    numbered = x.duplicate()
-    parts = numbered.getNestSubVecs()
-    for number, part in enumerate(parts):
-        part.set(number)
-    with entries(numbered, readonly=True) as numbers:
-        places: list[Array | slice] = [np.flatnonzero(numbers == n) for n in range(len(parts))]
-    numbered.destroy()
-    return places
-
-
 def is_firedrake(snes: PETSc.SNES) -> bool:
     return snes.getDM().getAttr("__fs_info__") is not None
 
 
-def host_of(snes: PETSc.SNES) -> Host:
-    if is_firedrake(snes):
-        from ..._firedrake import FiredrakeHost
+def function_space(snes: PETSc.SNES) -> Any:
+    """Return the space of a Firedrake problem's unknown, or None."""
+    if not is_firedrake(snes):
+        return None
+    from ... import _firedrake
 
-        return FiredrakeHost(snes)
-    return Host(snes)
+    return _firedrake.function_space(snes.getDM())
+
+
+def inner_solver(npc: PETSc.SNES) -> PETSc.SNES:
+    """Return the SNES that does a preconditioner's work."""
+    if npc.getType() != "python" or not is_firedrake(npc):
+        return npc
+    from ... import _firedrake
+
+    return _firedrake.inner_solver(npc.getPythonContext()) or npc
+
+
+def is_failure(error: BaseException, snes: PETSc.SNES) -> bool:
+    """Tell whether a preconditioner raises this where PETSc's own would set a reason."""
+    if not is_firedrake(snes):
+        return False
+    from ... import _firedrake
+
+    return isinstance(error, _firedrake.FAILURES)

@@ -2,17 +2,14 @@
 
 from __future__ import annotations
 
-import ctypes
 from collections.abc import Iterator
 
 from petsc4py import PETSc
 
-from ..ffi import capi
-from ..ffi import registration
-from .host import Host
+from ..ffi import capi, registration
+from .host import inner_solver
 from .state import state_of
 
-_POINTER = ctypes.c_void_p
 _NEWTON_TYPES = ("newton", "vinewton", "ksponly", "ksptransposeonly")  # how their names begin
 
 
@@ -20,7 +17,7 @@ def wrap(handle: int) -> PETSc.SNES:
     """Return the petsc4py object for a handle, which it finds only if composed with another."""
     holder = PETSc.Vec().create(PETSc.COMM_SELF)
     try:
-        capi.call("PetscObjectCompose", holder, "held", _POINTER(handle))
+        capi.call("PetscObjectCompose", holder, "held", capi.Pointer(handle))
         return holder.query("held")
     finally:
         holder.destroy()
@@ -55,34 +52,33 @@ def has_newton_parts(snes: PETSc.SNES) -> bool:
     """Tell whether the preconditioner is a composite that will hand the matrices to Newton."""
     if not snes.hasNPC() or (npc := snes.getNPC()).getType() != "composite":
         return False
-    return npc.getDM() == snes.getDM() and any(map(is_newton, _children(npc, Host(snes))))
+    return npc.getDM() == snes.getDM() and any(map(is_newton, _children(npc)))
 
 
-def time_stepper(snes: PETSc.SNES) -> ctypes.c_void_p | None:
+def time_stepper(snes: PETSc.SNES) -> capi.Pointer | None:
     """Return the handle of the TS whose equations the SNES solves, if there is one."""
-    function, context = _POINTER(), _POINTER()
-    capi.call("SNESGetFunction", snes, None, ctypes.byref(function), ctypes.byref(context))
-    return context if function.value in capi.addresses("SNESTSFormFunction") else None
+    function, context = capi.outputs("SNESGetFunction", snes, None, capi.OUT, capi.OUT)
+    return capi.Pointer(context) if function in capi.addresses("SNESTSFormFunction") else None
 
 
 def serves_sensitivities(snes: PETSc.SNES) -> bool:
     """Tell whether a TS may solve with the SNES's KSP itself, for an adjoint or a tangent."""
     ts = time_stepper(snes)
     return bool(ts) and bool(
-        capi.get("TSGetTrajectory", _POINTER, ts)
-        or capi.get("TSForwardGetSensitivities", _POINTER, ts, None)
+        capi.get("TSGetTrajectory", capi.Pointer, ts)
+        or capi.get("TSForwardGetSensitivities", capi.Pointer, ts, None)
     )
 
 
-def with_descendants(snes: PETSc.SNES, host: Host) -> Iterator[PETSc.SNES]:
+def with_descendants(snes: PETSc.SNES) -> Iterator[PETSc.SNES]:
     """Yield a solver and all that work for it. One of ours answers for its own."""
     yield snes
     if not is_ours(snes):
-        for child in _children(snes, host):
-            yield from with_descendants(child, host)
+        for child in _children(snes):
+            yield from with_descendants(child)
 
 
-def _children(snes: PETSc.SNES, host: Host) -> list[PETSc.SNES]:
+def _children(snes: PETSc.SNES) -> list[PETSc.SNES]:
     kind = snes.getType()
     children = [snes.getNPC()] if snes.hasNPC() else []
     if kind == "composite":
@@ -91,8 +87,8 @@ def _children(snes: PETSc.SNES, host: Host) -> list[PETSc.SNES]:
         children += map(snes.getNASMSNES, range(snes.getNASMNumber()))
     elif kind == "fas":
         parts = ("SmootherDown", "SmootherUp", "Correction")
-        handles = dict.fromkeys(capi.get(f"SNESFASCycleGet{p}", _POINTER, snes) for p in parts)
+        handles = dict.fromkeys(capi.get(f"SNESFASCycleGet{p}", capi.Pointer, snes) for p in parts)
         children += [wrap(handle) for handle in handles if handle]
-    elif (inner := host.inner_solver(snes)) != snes:
+    elif (inner := inner_solver(snes)) != snes:
         children.append(inner)
     return children

@@ -7,16 +7,31 @@ that must last is kept on the SNES itself.
 from __future__ import annotations
 
 from dataclasses import dataclass, field
-from typing import Any, TypeVar
+from typing import Any
 
 from petsc4py import PETSc
 
-from ..._core.step import StepCallback
 from ..._core.record import Step
+from ..._core.status import Status
+from ..._core.step import StepCallback
 
 _STATE = "__aa_theta__"
 _MATRIX = "aa_theta_inner_product"
-_Record = TypeVar("_Record")
+
+
+@dataclass
+class Borrowed:
+    """What a preconditioner has from the outer SNES. Handles keep nothing alive."""
+
+    ksp: int = 0  # the one that it has in place of its own
+    missed_options: bool = False  # its own KSP has missed a reading of the options
+    observers: set[tuple[int, object]] = field(default_factory=set)  # passed on, and to which KSP
+    matrices: tuple[int, ...] = (0, 0)
+    fortran_callbacks: bool = False
+    own_checks: dict[str, Any] = field(default_factory=dict)  # which SNESSetUp will overwrite
+    lag_counts: dict[str, int] = field(default_factory=dict)  # Newton's steps, for each lag
+    has_monitor: bool = False
+    outer: PETSc.SNES | None = None  # while Eisenstat–Walker must be told of the inner steps
 
 
 @dataclass
@@ -26,21 +41,25 @@ class State:
     steps: list[Step] | None = None  # None until the SNES has been of this type
     precision: float = 0.0  # the rounding unit of F, if it is coarser than that of PETSc
     csv_solves: dict[str, int] = field(default_factory=dict)  # solves saved in each file
-
-
-def kept_on(snes: PETSc.SNES, name: str, kind: type[_Record]) -> _Record:
-    """Return the record that a SNES holds under this name, making it at first."""
-    record = snes.getAttr(name)
-    if not isinstance(record, kind):
-        record = kind()
-        snes.setAttr(name, record)
-    return record
+    status: Status | None = None  # of the solve under way
+    runs_newton: bool = False  # it was set up to take Newton's steps itself
+    hides_ksp: bool = False  # from -snes_view, because nothing uses it
+    matrix_free: tuple[bool, bool] = (False, False)  # the flags before SNESSetUp changed them
+    unread_options: set[str] = field(default_factory=set)  # no other solver has a claim on these
+    computed_bounds: int = 0  # the identity of lower bounds that a callback gave
+    has_vi_monitor: bool = False
+    assemblies: int = 0  # in all solves, for a lag that persists
+    lag_set_reuse: bool = False  # so the KSP's flag is not the user's
+    as_preconditioner: Borrowed = field(default_factory=Borrowed)
 
 
 def state_of(snes: PETSc.SNES) -> State:
     if not isinstance(snes, PETSc.SNES) or not snes:
         raise TypeError(f"expected a created PETSc.SNES (Firedrake's is solver.snes); got {snes!r}")
-    return kept_on(snes, _STATE, State)
+    state: State | None = snes.getAttr(_STATE)
+    if state is None:
+        snes.setAttr(_STATE, state := State())
+    return state
 
 
 def given_matrix(snes: PETSc.SNES) -> PETSc.Mat | None:

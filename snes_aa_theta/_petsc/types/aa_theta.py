@@ -2,41 +2,40 @@
 
 from __future__ import annotations
 
-import ctypes
 from contextlib import ExitStack
 from dataclasses import replace
+from functools import partial
 from typing import ClassVar
 
 import numpy as np
 from petsc4py import PETSc
 
 from ..._core.kinds import DEFAULT, FALSE_WORDS, TRUE_WORDS
-from ..._core.step import Stepper
-from ..._core.renewal.schedule import Plan, Schedule
 from ..._core.options import (
     OPTIONS,
     Settings,
     flag,
     settings_from,
 )
-from ..ffi import capi
-from . import configuration
-from ..npc import setup
-from ..ffi import registration
-from ..maps.within_bounds import BoundedPreconditioner, Projected
-from ..problem.bounds import bounds_of, has_bounds, release_bounds
+from ..._core.ranks import Ranks
+from ..._core.renewal.schedule import Plan, Schedule
+from ..._core.reporting import Reporter, view_lines
+from ..._core.workspace import Workspace
+from ..ffi import capi, registration
 from ..ffi.errors import reported
-from ..problem.function import Function, has_objective
-from ..problem.host import Host, host_of
-from .iteration import Iteration
-from ..linear.kept_matrix import KeptMatrix
 from ..ffi.ksp_total import counted_by_ksp
+from ..linear.kept_matrix import KeptMatrix
 from ..maps.base import Map, Preconditioner
-from .observer import Observer
-from .reporting import Reporter, view_lines
 from ..maps.reuse import Linearised
+from ..maps.within_bounds import BoundedPreconditioner, Projected
+from ..npc import setup
+from ..problem.bounds import bounds_of, has_bounds, release_bounds
+from ..problem.function import Function, has_objective
+from ..problem.host import Host
+from ..problem.layout import SNESLayout
 from ..problem.state import given_matrix, state_of
-from .workspace import Workspace
+from . import configuration
+from .iteration import Iteration
 
 _GENERAL_STOL = float(PETSc.RealType(1e-5 if PETSc.RealType is np.float32 else 1e-8))
 
@@ -120,7 +119,7 @@ class AAThetaSNES:
 
     @reported
     def setUp(self, snes: PETSc.SNES) -> None:
-        capi.call("SNESSetAlwaysComputesFinalResidual", snes, ctypes.c_int(1))
+        capi.call("SNESSetAlwaysComputesFinalResidual", snes, True)
         setup.set_up(snes, self._runs_newton(self._settings(snes)))
 
     @reported
@@ -145,29 +144,33 @@ class AAThetaSNES:
 
     @reported
     def solve(self, snes: PETSc.SNES, b: PETSc.Vec | None, x: PETSc.Vec) -> None:
-        state, host, settings = state_of(snes), host_of(snes), self._settings(snes)
+        state, host, settings = state_of(snes), Host(snes), self._settings(snes)
         state.steps = []
-        if self._runs_newton(settings) != setup.runs_newton(snes):
+        if self._runs_newton(settings) != state.runs_newton:
             setup.set_up(snes, self._runs_newton(settings))
         bounds, workspace = bounds_of(snes, x), self._workspace
         with ExitStack() as cleanup:
             cleanup.enter_context(capi.unlocked_after_error(x))
-            history = workspace.prepare(host, x, settings, self._steps_are_iterations)
-            history.trusted = False
-            stepper = Stepper(settings, history, state.callback, workspace.most_depth)
-            state.steps = stepper.steps
-            reporter = Reporter(snes, self._viewer, settings.csv, state.csv_solves)
+            cleanup.callback(setattr, state, "status", None)
+            most_steps = snes.getTolerances()[3] if self._steps_are_iterations else None
+            workspace.prepare(SNESLayout(snes, x), settings, most_steps)
+            reporter = self._reporter(snes, settings)
             cleanup.callback(reporter.close)
-            function = Function(snes, x, history.space, bounds)
+            function = Function(snes, x, workspace.history.space, bounds)
             g, plan = self._map(host, function, settings, cleanup)
-            watch_w, rescale = self._watches_w(snes, settings), workspace.inner_product.rescale
-            reason = Iteration(
-                host, Observer(g, plan, stepper, watch_w, rescale), reporter
-            ).run()
-            history.trusted = reason > 0
+            watches_w = self._watches_w(snes, settings)
+            reason = Iteration(host, g, plan, settings, watches_w, workspace, reporter).run()
         host.finish(x, reason)
         if self._viewer is not None:
             self._viewer.flush()
+
+    def _reporter(self, snes: PETSc.SNES, settings: Settings) -> Reporter:
+        viewer = self._viewer
+        reporter = Reporter(None if viewer is None else partial(_print, viewer, snes.getTabLevel()))
+        if settings.csv is not None:
+            ranks, name = Ranks(capi.mpi_comm(snes)), flag("csv", snes.getOptionsPrefix())
+            reporter.open_csv(settings.csv, state_of(snes).csv_solves, ranks, name)
+        return reporter
 
     def _map(
         self, host: Host, function: Function, settings: Settings, cleanup: ExitStack
@@ -179,7 +182,7 @@ class AAThetaSNES:
         matrix = KeptMatrix(settings.refresh_cost == "measured")
         cleanup.callback(matrix.destroy)
         if host.snes.hasNPC():
-            g: Map = preconditioner_for(host, function, settings, matrix)
+            g: Map = preconditioner_for(function, settings, matrix)
         else:
             g = Map(function) if function.bounds is None else Projected(function)
         cleanup.callback(g.close)
@@ -197,9 +200,15 @@ class AAThetaSNES:
         return settings.residual == "fixed_point"
 
 
+def _print(viewer: PETSc.Viewer, tabs: int, line: str) -> None:
+    viewer.addASCIITab(tabs)
+    viewer.printfASCII(line)
+    viewer.subtractASCIITab(tabs)
+
+
 def preconditioner_for(
-    host: Host, function: Function, settings: Settings, matrix: KeptMatrix
+    function: Function, settings: Settings, matrix: KeptMatrix
 ) -> Preconditioner:
     if function.bounds is not None:
-        return BoundedPreconditioner(host, function, matrix)
-    return Preconditioner(host, function, settings.respect_line_search)
+        return BoundedPreconditioner(function, matrix)
+    return Preconditioner(function, settings.respect_line_search)

@@ -8,16 +8,14 @@ from typing import Any
 
 from petsc4py import PETSc
 
-from ..._core.options import OPTIONS, PREFIX, parse, show
+from ..._core.options import OPTIONS, PREFIX, flag, parse, show
 from ..ffi import capi
-from ..linear import matrices
-from ..npc import setup
-from ..npc import unused_options
 from ..ffi.database import Database
 from ..ffi.npc_members import npc_member
-from .reporting import help_text
+from ..linear import matrices
+from ..npc import setup, unused_options
+from ..problem.state import state_of
 
-_HID_KSP = "__aa_theta_hid_ksp__"
 _helped: set[str | None] = set()
 
 
@@ -26,7 +24,7 @@ def adopt(snes: PETSc.SNES, defaults: Mapping[str, tuple[float, float]]) -> list
     setup.watch_options()
     database = Database(snes)
     # The types that put the preconditioner on the left by themselves are those with no KSP.
-    had_no_ksp = not npc_member(snes, "uses_ksp").value and not snes.getAttr(_HID_KSP)
+    had_no_ksp = not npc_member(snes, "uses_ksp").value and not state_of(snes).hides_ksp
     if had_no_ksp and database.read("snes_npc_side") is None:
         snes.setNPCSide(matrices.RIGHT)
     set_uses_ksp(snes, True)
@@ -44,13 +42,21 @@ def read_options(snes: PETSc.SNES) -> dict[str, Any]:
     prefix = snes.getOptionsPrefix()
     if capi.help_requested() and prefix not in _helped:
         _helped.add(prefix)
-        PETSc.Sys.Print(help_text(prefix), comm=snes.getComm())
+        PETSc.Sys.Print(_help_text(prefix), comm=snes.getComm())
     database = Database(snes)
     return {
         name: parse(name, _plain(name, text, prefix), prefix)
         for name in OPTIONS
         if (text := database.read(PREFIX + name)) is not None
     }
+
+
+def _help_text(prefix: str | None) -> str:
+    lines = [
+        f"  {flag(name, prefix)} <{option.default}>: {option.meaning} ({option.kind.allows})"
+        for name, option in OPTIONS.items()
+    ]
+    return "\n".join(["  SNES aa_theta options:", *lines])
 
 
 def _plain(name: str, text: str, prefix: str | None) -> str:
@@ -77,4 +83,4 @@ def before_other_options(snes: PETSc.SNES) -> None:
 
 def set_uses_ksp(snes: PETSc.SNES, used: bool) -> None:
     npc_member(snes, "uses_ksp").value = used
-    snes.setAttr(_HID_KSP, not used)
+    state_of(snes).hides_ksp = not used

@@ -4,13 +4,16 @@ from __future__ import annotations
 
 import math
 
+import numpy as np
 from petsc4py import PETSc
 
-from ..problem.function import Function
-from ..problem.host import Reason
+from ..._core.history.space import Array
+from ..._core.status import Status
 from ..ffi.members import member, set_reason
-from .position import Position
-from .probes import Probes
+from ..ffi.reasons import Reason
+from ..ffi.vectors import entries
+from ..problem.function import Function
+from .snes_problem import SNESProblem
 
 # A short step counts only while the residual falls by this factor or better per step...
 CREDIBLE_RATE = 0.99
@@ -27,13 +30,15 @@ class ConvergenceTest:
     is heavily damped, so ``-snes_stol`` applies only where the residual bears the step out.
     """
 
-    def __init__(self, function: Function, position: Position, probes: Probes) -> None:
+    def __init__(
+        self, function: Function, problem: SNESProblem, status: Status, previous: Array
+    ) -> None:
         self._snes = snes = function.snes
         self._function, self._space = function, function.space
-        self._position, self._probes = position, probes
+        self._problem, self._status, self._previous = problem, status, previous
         self._x_norm, self._y_norm = member(snes, "xnorm"), member(snes, "ynorm")
         self._always = snes.getNormSchedule() == PETSc.SNES.NormSchedule.ALWAYS
-        self.is_custom = probes.has_custom_test
+        self.is_custom = problem.has_custom_test
         # Filling the update vector takes a pass over memory, so do it only for a reader.
         self._shows_update = self.is_custom or any(
             member(snes, name).value for name in ("monitor", "update")
@@ -42,19 +47,18 @@ class ConvergenceTest:
         self._first, self._longest = math.nan, 0.0  # residual, and step
         self._bounded = function.bounds is not None  # vinewtonrsls judges by the residual alone
 
-    def __call__(self, iteration: int, norm: float, before: float, trust: bool | None) -> int:
+    def __call__(self, iteration: int, trust: bool | None) -> int:
         """Return the reason to stop at this iterate, or 0.
 
         ``trust`` says whether the step's length is a measure of the error, if that is known.
         """
-        snes = self._snes
+        snes, norm, before = self._snes, self._status.norm, self._status.before
         x_norm, step_norm = self._space.deferred if iteration else (0.0, 0.0)
-        self._probes.note_step()
         if not iteration:
             self._first = norm
         elif self._shows_update:
-            self._position.show_update()
-        if trust and 0 < (length := self._probes.step_length()) < 1:
+            self.show_update()
+        if trust and 0 < (length := self._status.steps[-1].beta) < 1:
             step_norm = self._show_whole_step(step_norm, length)
         stuck = iteration and not trust and norm >= CREDIBLE_RATE * before
         self._longest = max(self._longest, step_norm)
@@ -97,22 +101,36 @@ class ConvergenceTest:
         """As in ``newtonls``, a test sees Newton's step and not what a line search left of it."""
         if self._shows_update:
             self._snes.getSolutionUpdate().scale(1 / length)
-        return self._position.show_longer(self._probes.residual, step_norm / length)
+        return self._show_longer(self._problem.last.residual, step_norm / length)
 
     def _show_honest_step(self, norm: float, step_norm: float) -> float:
         """A program's own test may read the step. If that is short for no gain, show w, or F."""
-        probes = self._probes
-        step_norm = self._position.show_longer(probes.residual, step_norm)
-        fall = max(step_norm / self._longest if self._longest else 0.0, math.sqrt(probes.eps))
+        problem = self._problem
+        step_norm = self._show_longer(problem.last.residual, step_norm)
+        fall = max(step_norm / self._longest if self._longest else 0.0, math.sqrt(problem.eps))
         borne_out = norm <= min(CREDIBLE_REDUCTION, LAG * fall) * self._first
-        if borne_out or self._bounded or probes.at_rounding_level():
+        if borne_out or self._bounded or problem.at_rounding_level():
             return step_norm
-        return self._position.show_longer(self._function.evaluate(), step_norm)
+        return self._show_longer(self._function.evaluate(), step_norm)
 
     def has_stalled_at_rounding_level(self, norm: float, before: float) -> bool:
-        probes = self._probes
-        stalled = norm >= before and probes.relative_step() < math.sqrt(probes.eps)
-        return stalled and probes.may_end_at_rounding_level()
+        problem = self._problem
+        stalled = norm >= before and self._status.relative_step < math.sqrt(problem.eps)
+        return stalled and problem.may_end_at_rounding_level()
+
+    def show_update(self) -> None:
+        """Put the last step in the SNES's update vector, with Newton's sign."""
+        update = self._snes.getSolutionUpdate()
+        with entries(update) as out, entries(self._function.x, readonly=True) as x:
+            np.subtract(self._previous, x, out=out)
+
+    def _show_longer(self, residual: PETSc.Vec, step_norm: float) -> float:
+        """Show the plain step as the update if it is much longer. Return the length shown."""
+        length = float(residual.norm())
+        if not length > 10 * step_norm:
+            return step_norm
+        residual.copy(self._snes.getSolutionUpdate())
+        return length
 
     def limit(self, iteration: int) -> int:
         """Return the reason to stop if this iteration is the last allowed, or 0."""

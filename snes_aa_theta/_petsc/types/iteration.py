@@ -1,22 +1,32 @@
-"""One solve: evaluate, ask the guards, and then apply a remedy or test and step."""
+"""One solve of a SNES: evaluates F and g for the core, and keeps the contract of a SNES type."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
-
+import numpy as np
 from petsc4py import PETSc
 
-from ..._core.guards.base import Ending, Guard, Remedy, Seen
+from ..._core.guards import Guards, SolveKind, guards_for, newton_guards
+from ..._core.guards.base import Ending, Remedy
+from ..._core.guards.old_matrix import OldMatrix
+from ..._core.guards.recovery import RUNAWAY
+from ..._core.renewal.newtonaa import Renewal
+from ..._core.renewal.schedule import Plan
+from ..._core.reporting import Reporter
+from ..._core.settings import Settings
+from ..._core.solver import Solver
+from ..._core.workspace import Workspace
+from ..ffi import capi
+from ..ffi.members import skips_test
+from ..ffi.reasons import DIVERGED_USER, Reason
+from ..ffi.vectors import entries
+from ..maps.base import Map
+from ..problem.function import has_objective
+from ..problem.host import Host
+from ..problem.state import state_of
 from .convergence import ConvergenceTest
-from ..npc.counters import DIVERGED_USER
-from .guarding import Guarding
-from ..problem.host import Host, Reason
-from .observer import Observer
-from .position import Position
-from .probes import Probes
-from .reporting import Reporter
+from .snes_problem import SNESProblem
 
-_STEP = PETSc.Log.Event("AAThetaStep")
+_MAP, _MEASURE, _STEP = map(PETSc.Log.Event, ("AAThetaMap", "AAThetaBasis", "AAThetaStep"))
 _REASONS = {
     Ending.ROUNDING: Reason.CONVERGED_SNORM_RELATIVE,
     Ending.RUNAWAY: Reason.DIVERGED_DTOL,
@@ -24,158 +34,185 @@ _REASONS = {
     Ending.SPURIOUS: Reason.DIVERGED_INNER,
 }
 _OUT_OF_EVALUATIONS = Reason.DIVERGED_FUNCTION_COUNT  # so no remedy could help
-_OVER = Remedy()  # from a stage that has set the reason
 
 
 class Iteration:
-    """Drives a stepper with a map, keeping the contract of a SNES type.
+    """Each stage of the loop does nothing if its work at this x is done.
 
-    Each stage of the loop does nothing if its work at this x is done, and may return a remedy.
+    It tells whether the next stage may follow. If not, the loop begins again or has ended.
     """
 
-    def __init__(self, host: Host, here: Observer, reporter: Reporter) -> None:
-        self.host, self.here, self.reporter = host, here, reporter
-        g, plan, stepper = here.g, here.plan, here.stepper
-        self.function, self.plan, self.stepper = g.function, plan, stepper
-        self.steps = stepper.steps
-        self.position = Position(g.function, stepper, here.best, plan.may_start_again)
-        self.probes = Probes(g, self.steps)
-        self.guards = Guarding(g, plan, stepper.settings, self.probes, here.watch_w)
-        self.test = ConvergenceTest(g.function, self.position, self.probes)
-        self.test.excuses_growth = self.guards.judges_growth
+    def __init__(
+        self,
+        host: Host,
+        g: Map,
+        plan: Plan,
+        settings: Settings,
+        watches_w: bool,
+        workspace: Workspace,
+        reporter: Reporter,
+    ) -> None:
+        self._host, self._g, self._plan, self._function = host, g, plan, g.function
+        # With no preconditioner and no M, ‖F‖ is ‖w‖, and one pass gives both.
+        self._watches_w = watches_w or not (g.is_own or g.function.space.multiply)
+        self._problem = problem = SNESProblem(g)
+        guards, excuses_growth = self._guards(settings)
+        state = state_of(host.snes)
+        self._solver = Solver(settings, problem, workspace, guards, plan, reporter, state.callback)
+        self._status = state.status = self._solver.status
+        state.steps = self._steps = self._solver.steps
+        self._previous = workspace.history.previous
+        self._test = ConvergenceTest(g.function, problem, self._status, self._previous)
+        self._test.excuses_growth = excuses_growth
         self._checks = g.search if g.search and g.search.checks() else None
-        self.reason = self._failure = 0
-        self._verdict: int | None = None  # of the convergence test at x
+        self._reason = self._failure = self._verdict = 0
+        self._landed_last = False  # F was last evaluated where a line search ended
         self._shown = -1  # the last iteration that the monitors have seen
+
+    def _guards(self, settings: Settings) -> tuple[Guards, bool]:
+        """Return the guards, and whether they judge growth in the convergence test's place."""
+        g, snes, problem, plan = self._g, self._host.snes, self._problem, self._plan
+        rtol, atol, _, max_it = snes.getTolerances()
+        tested = not skips_test(snes)
+        limit = capi.get("SNESGetDivergenceTolerance", capi.Real, snes)
+        # A user who has tightened the divergence tolerance wants to hear of a runaway.
+        strict = 0 < limit < RUNAWAY
+        solve = SolveKind(
+            max_it=max_it,
+            has_tolerance=tested and bool(rtol or atol or problem.has_custom_test),
+            may_retreat=bool(tested and settings.max_retreats and settings.depth and not strict),
+            watches_w=self._watches_w,
+            has_own_map=g.is_own,
+            solves_f=g.solves_f and tested,
+            runs_newton=g.runs_newton,
+        )
+        if isinstance(plan, Renewal) and g.search:
+            objective = settings.objective and has_objective(snes)
+            trial = OldMatrix(problem, plan.pays, objective, g.search.damping)
+            return Guards(solve, newton_guards(solve, problem, trial)), False
+        return guards_for(settings, solve, problem), solve.may_retreat and limit == RUNAWAY
 
     def run(self) -> int:
         """Iterate to the end, and return the reason."""
-        while not self.reason:
-            remedy = self._watch() or self._test() or self._show() or self._find_w() or self._step()
-            if remedy is not None:
-                self._apply(remedy)
-        self.reporter.catch_up(self.steps)
-        if self.steps:
-            self.position.show_update()
-        self.function.settle()
-        return self.reason
+        while not self._reason:
+            if self._watch() and self._judge() and self._show() and self._find_w():
+                self._step()
+            if (ending := self._solver.ending) is not None:
+                self._end(int(_REASONS.get(ending, self._failure)))
+        self._solver.finish(self._reason > 0)
+        if self._steps:
+            self._test.show_update()
+        self._function.settle()
+        return self._reason
 
-    def _watch(self) -> Remedy | None:
+    def _watch(self) -> bool:
         """Find the norm that monitors and tolerances see."""
-        if self.here.watch_w:
-            if remedy := self._find_w():
-                return remedy
-        elif not self.here.find_f():
-            return self._failed()
-        return self._ask(Guard.arrived) if self._verdict is None else None
+        if self._watches_w:
+            if not self._find_w():
+                return False
+        elif not self._solver.take_norm(self._function.norm()):
+            return self._failed(0)
+        return not self._solver.arrived()
 
-    def _test(self) -> Remedy | None:
-        """Judge the iterate."""
-        if self._verdict is not None:
-            return None
-        here, plan = self.here, self.plan
-        plan.watched(here.norm)
-        verdict = self.test(plan.iteration(len(self.steps)), here.norm, here.before, plan.trust)
-        if verdict > 0 and (remedy := self._ask(Guard.converged)):
-            if remedy.end or (remedy.renew and here.watch_w):
-                return remedy
-            verdict = 0
-            self._apply(remedy)
-        self._verdict = verdict
-        here.best.offer(here.norm)
-        self.reporter.catch_up(self.steps)
-        return None
+    def _judge(self) -> bool:
+        """Call the convergence test."""
+        solver, plan = self._solver, self._plan
+        if solver.is_accepted:
+            self._verdict = 0
+            return True
+        plan.watched(self._status.norm)
+        self._verdict = self._test(plan.iteration(len(self._steps)), plan.trust)
+        if self._verdict > 0 and not solver.confirm():
+            if solver.ending or (self._watches_w and not solver.has_w):
+                return False
+            self._verdict = 0
+        solver.accept()
+        return True
 
-    def _show(self) -> Remedy | None:
+    def _show(self) -> bool:
         """At the end of an iteration, call the monitors and the update callback."""
-        function, iteration = self.function, self.plan.iteration(len(self.steps))
-        is_over = iteration > self._shown and self.plan.iteration_is_over()
-        reason = self._verdict or (self.test.limit(iteration) if is_over else 0)
-        if own := self.host.reason():
+        host, function = self._host, self._function
+        iteration = self._plan.iteration(len(self._steps))
+        self._shown = min(self._shown, iteration)
+        is_over = iteration > self._shown and self._plan.iteration_is_over()
+        reason = self._verdict or (self._test.limit(iteration) if is_over else 0)
+        if own := host.reason():
             reason = own
-        elif 0 > reason != _OUT_OF_EVALUATIONS and (remedy := self._ask(Guard.diverged)):
-            return remedy
+        elif 0 > reason != _OUT_OF_EVALUATIONS and self._solver.diverged():
+            return False
         if not (reason or is_over):
-            return None
+            return True
         self._shown = iteration
-        self.reason = self.host.show(iteration, self.here.norm, reason)
-        if not self.reason:
-            moved, rewritten = self.host.update(iteration, function.x, function.vector)
+        self._reason = host.show(iteration, self._status.norm, reason)
+        if not self._reason:
+            moved, rewritten = host.update(iteration, function.x, function.vector)
             if moved or rewritten:
                 function.moved()
-                function.is_current, self.here.has_w = rewritten, False
-            self.reason = self.host.reason()
-        return _OVER if self.reason else None
+                function.is_current, self._solver.has_w = rewritten, False
+            self._reason = host.reason()
+        return not self._reason
 
-    def _find_w(self) -> Remedy | None:
+    def _find_w(self) -> bool:
         """Evaluate g."""
-        if self.here.has_w:
-            return None
-        self.probes.residual, finding, _ = self.here.evaluate()
-        self.host.count_linear(finding.linear_iterations)
+        solver, function = self._solver, self._function
+        if solver.has_w:
+            return True
+        with _MAP:
+            residual, finding, _ = self._problem.last = self._g.evaluate(self._plan)
+        self._host.count_linear(finding.linear_iterations)
         if finding.declined:
-            return Remedy(renew=True)
-        if self._verdict is not None and (reason := self.host.reason()):
-            self.reason = reason
-            return _OVER
-        return None if self.here.measure() else self._failed()
+            solver.apply(Remedy(renew=True))
+            return False
+        if solver.is_accepted and (reason := self._host.reason()):
+            self._reason = reason
+            return False
+        if finding.failure:
+            with entries(residual) as values:
+                values[:] = np.nan  # the core's reduction tells the other ranks
+        with _MEASURE:
+            is_finite = solver.take_w(finding)
+        if self._watches_w and not function.is_current:
+            residual.copy(function.vector)  # as with any left preconditioner
+        return is_finite or self._failed(finding.failure)
 
-    def _step(self) -> Remedy | None:
-        """Move to the next iterate."""
-        seen, found, newton = self.here.seen(), self.here.last, self.plan.newton
-        if remedy := self.guards.remedy(Guard.ready, seen):
-            return remedy
-        advice = self.guards.advice(seen)
-        beta = found.landing.length if found.landing else 1.0 if newton else None
+    def _step(self) -> None:
+        landing = self._problem.last.landing
         with _STEP:
-            cosine = self.position.step(found, beta, advice, self._checks if newton else None)
-        self.plan.note(self.steps[-1], found.finding)
-        self.here.stepped(cosine)
-        self._verdict = None
-        while advice.check and (remedy := self._ask(Guard.stepped)):
-            self._apply(remedy)
-        return None
+            if landing is not None:
+                self._landed_last = self._function.visited is landing.point
+                self._solver.step(landing.length, self._land)
+            elif self._plan.newton:
+                self._solver.step(1.0, self._check if self._checks else None)
+            else:
+                self._solver.step()
 
-    def _apply(self, remedy: Remedy) -> None:
-        stepper = self.stepper
-        if remedy.event:
-            unreported = self.reporter.count < len(self.steps)
-            stepper.note(remedy.event, on_last_step=unreported or bool(remedy.end))
-        if remedy.mark:
-            self.position.mark()
-        if remedy.go:
-            self.position.go(remedy.go, remedy.stretch)
-            self.here.sent_to(remedy.go)
-            if self._verdict or remedy.tested:
-                self._verdict = 0
-        if remedy.restart:
-            stepper.restart(keep_last=remedy.go is not None)
-            if remedy.go is None:
-                self.here.restarted()
-        stepper.damping_factor = min(1.0, stepper.damping_factor * remedy.damping)
-        if remedy.renew or remedy.safer_map:
-            (self.plan.renew if remedy.renew else self.plan.go_back)()
-            self._shown = min(self._shown, self.plan.iteration(len(self.steps)))
-            self.here.has_w = False
-        if remedy.end:
-            self._end(int(_REASONS.get(remedy.end, self._failure)))
+    def _land(self) -> None:
+        """Go where the line search has ended."""
+        function, landing = self._function, self._problem.last.landing
+        assert landing is not None
+        landing.point.copy(function.x)
+        landing.value.copy(function.vector)
+        function.is_current = self._landed_last
+        landing.destroy()
 
-    def _ask(self, moment: Callable[[Guard, Seen], Remedy | None]) -> Remedy | None:
-        return self.guards.remedy(moment, self.here.seen())
+    def _check(self) -> None:
+        assert self._checks is not None
+        self._checks.check(self._previous, self._function.x)
 
-    def _failed(self) -> Remedy:
-        last = self.here.last
-        self._failure = self.host.agree_on_failure(last.finding.failure)
-        if self.host.reason() or self._failure == DIVERGED_USER:
-            self._failure = self.host.reason() or self._failure
-            return Remedy(end=Ending.FAILURE)
-        self.here.last = last.but(failure=last.finding.failure and self._failure)
-        return self._ask(Guard.failed) or Remedy(end=Ending.FAILURE)
+    def _failed(self, failure: int) -> bool:
+        host = self._host
+        self._failure = host.agree_on_failure(failure)
+        if host.reason() or self._failure == DIVERGED_USER:
+            self._failure = host.reason() or self._failure
+            self._solver.ending = Ending.FAILURE
+        else:
+            self._solver.failed(failure and self._failure)
+        return False
 
     def _end(self, reason: int) -> None:
         """End without the convergence test, at the best iterate unless x is at rounding level."""
-        self.reason, snes = reason, self.host.snes
+        self._reason, snes = reason, self._host.snes
         if reason < 0:
-            self.position.end_at_best()
-        snes.setIterationNumber(self.plan.iteration(len(self.steps)))
-        snes.setFunctionNorm(self.here.best.norm if reason < 0 else self.function.norm())
+            self._solver.return_to_best()
+        snes.setIterationNumber(self._plan.iteration(len(self._steps)))
+        snes.setFunctionNorm(self._status.best if reason < 0 else self._function.norm())

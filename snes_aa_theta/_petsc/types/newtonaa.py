@@ -7,23 +7,23 @@ from typing import ClassVar
 
 from petsc4py import PETSc
 
+from ..._core.options import Settings, settings_from
 from ..._core.renewal.newtonaa import Renewal
 from ..._core.renewal.schedule import Plan
+from ..._core.reporting import view_lines
 from ..._core.settings import NEWTON_DEFAULTS
-from ..._core.options import Settings, settings_from
 from ..ffi.errors import reported
-from ..maps.first_guess import FirstGuess
-from ..problem.function import Function
-from ..problem.host import Host
+from ..ffi.line_search import LineSearch
+from ..ffi.members import skips_test
 from ..linear.kept_matrix import KeptMatrix
 from ..linear.lags import sets_ages
-from ..linear.line_search import LineSearch
 from ..maps.base import Map
-from ..ffi.members import skips_test
+from ..maps.first_guess import FirstGuess
 from ..maps.linear_solves import Newton
-from .reporting import view_lines
-from .aa_theta import AAThetaSNES, preconditioner_for
+from ..problem.function import Function
+from ..problem.host import Host
 from ..problem.state import state_of
+from .aa_theta import AAThetaSNES, preconditioner_for
 
 
 class NewtonAASNES(AAThetaSNES):
@@ -80,7 +80,7 @@ class NewtonAASNES(AAThetaSNES):
         _, matrix, plan = self._kept
         preconditioner = None
         if snes.hasNPC():
-            preconditioner = preconditioner_for(host, function, settings, matrix)
+            preconditioner = preconditioner_for(function, settings, matrix)
             cleanup.callback(preconditioner.close)
         # With no test there is no telling when to stop, and with a lag the user decides.
         may_keep = settings.reuse and not (skips_test(snes) or sets_ages(snes) or snes.hasNPC())

@@ -10,7 +10,7 @@ import numpy as np
 from petsc4py import PETSc
 
 from ..._core.history.space import Array
-from ..ffi import capi
+from . import capi
 
 
 def entries(vector: PETSc.Vec, readonly: bool = False) -> AbstractContextManager[Array]:

@@ -3,15 +3,14 @@
 from __future__ import annotations
 
 import csv
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import astuple, fields
 from typing import TextIO
 
-from petsc4py import PETSc
-
-from ..._core.record import Step
-from ..._core.options import OPTIONS, Settings, flag, show
-from ..ffi import capi
+from .options import OPTIONS, show
+from .ranks import Ranks
+from .record import Step
+from .settings import Settings
 
 CSV_COLUMNS = ("solve", *(item.name for item in fields(Step)))
 
@@ -32,14 +31,6 @@ def monitor_line(step: Step) -> str:
     return line.rstrip()
 
 
-def help_text(prefix: str | None) -> str:
-    lines = [
-        f"  {flag(name, prefix)} <{option.default}>: {option.meaning} ({option.kind.allows})"
-        for name, option in OPTIONS.items()
-    ]
-    return "\n".join(["  SNES aa_theta options:", *lines])
-
-
 def view_lines(settings: Settings, given: Iterable[str]) -> list[str]:
     """Describe the settings: the method's own, those that are set, and any control that is on."""
     always = {"damp_first_step", "m", "fields", *given}
@@ -51,21 +42,18 @@ def view_lines(settings: Settings, given: Iterable[str]) -> list[str]:
 
 
 class Reporter:
-    """Sends each step of one solve to the monitor and the CSV file."""
+    """Sends each step of one solve to the monitor, and to the CSV file once that is open."""
 
-    def __init__(
-        self, snes: PETSc.SNES, viewer: PETSc.Viewer | None, path: str | None, saved: dict[str, int]
-    ) -> None:
-        self.count = 0  # of the steps reported
-        self._viewer = viewer
-        self._tabs = snes.getTabLevel()
+    def __init__(self, monitor: Callable[[str], None] | None) -> None:
+        self._count = 0  # of the steps reported
+        self._monitor = monitor
         self._file: TextIO | None = None
-        if path is None:
-            return
+
+    def open_csv(self, path: str, saved: dict[str, int], ranks: Ranks, option: str) -> None:
+        """``saved`` counts the solves in each file. The first replaces it."""
         self._solve = saved.get(path, 0)
-        comm = capi.mpi_comm(snes)
         problem = None
-        if comm.rank == 0:
+        if ranks.rank == 0:
             try:
                 # Line buffered, so that an interrupted solve has saved what it did.
                 self._file = open(path, "a" if self._solve else "w", buffering=1)  # noqa: SIM115
@@ -73,8 +61,8 @@ class Reporter:
                     self._write(CSV_COLUMNS)
             except OSError as error:
                 problem = error.strerror
-        if problem := comm.bcast(problem):
-            raise OSError(f"{flag('csv', snes.getOptionsPrefix())}: cannot write {path}: {problem}")
+        if problem := ranks.gather(problem)[0]:
+            raise OSError(f"{option}: cannot write {path}: {problem}")
         saved[path] = self._solve + 1
 
     def _write(self, row: Iterable[object]) -> None:
@@ -82,16 +70,14 @@ class Reporter:
         csv.writer(self._file, lineterminator="\n").writerow(row)
 
     def catch_up(self, steps: list[Step]) -> None:
-        if self._viewer is not None or self._file is not None:
-            for step in steps[self.count :]:
+        if self._monitor is not None or self._file is not None:
+            for step in steps[self._count :]:
                 self._report(step)
-        self.count = len(steps)
+            self._count = len(steps)
 
     def _report(self, step: Step) -> None:
-        if self._viewer is not None:
-            self._viewer.addASCIITab(self._tabs)
-            self._viewer.printfASCII(monitor_line(step) + "\n")
-            self._viewer.subtractASCIITab(self._tabs)
+        if self._monitor is not None:
+            self._monitor(monitor_line(step) + "\n")
         if self._file is not None:
             cells = [" ".join(map(str, v)) if isinstance(v, tuple) else v for v in astuple(step)]
             self._write([self._solve, *cells])

@@ -5,15 +5,15 @@ from __future__ import annotations
 import ctypes
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import Protocol
 
 import numpy as np
 from petsc4py import PETSc
 
-from ..._core.history.space import Array
-from ..ffi.capi import Real, call, get, library
-from ..problem.function import Function, has_objective
-from ..problem.host import NOT_FINITE, Reason
-from ..problem.vectors import borrowed, entries
+from ..._core.history.space import Array, Space
+from .capi import Real, call, get, library
+from .reasons import NOT_FINITE, Reason
+from .vectors import borrowed, entries
 
 _POINTER = ctypes.c_void_p
 _Project = ctypes.CFUNCTYPE(ctypes.c_int, _POINTER, _POINTER)
@@ -24,12 +24,17 @@ Check = tuple[ctypes.c_void_p, ctypes.c_void_p]  # a function and its context
 NO_CHECK: Check = (_POINTER(), _POINTER())
 
 _UNPROJECTED = ("nleqerr", "ncglinear")
-_UNSEEN = float(np.finfo(PETSc.RealType).eps) ** 0.5  # near a minimum, a step acts by its square
 # The SNES's reasons for the outcomes of a search that could not evaluate. Newer PETSc has two more.
 EVALUATION_FAILURES = {1: NOT_FINITE, 2: int(Reason.DIVERGED_FUNCTION_DOMAIN)}
 if hasattr(Reason, "DIVERGED_OBJECTIVE_DOMAIN"):
     EVALUATION_FAILURES[3] = int(Reason.DIVERGED_OBJECTIVE_DOMAIN)
     EVALUATION_FAILURES[4] = int(Reason.DIVERGED_JACOBIAN_DOMAIN)
+
+
+class _Bounds(Protocol):
+    def project(self, x: Array) -> None: ...
+
+    def active(self, x: Array, f: Array) -> Array: ...
 
 
 class LineSearch:
@@ -38,7 +43,6 @@ class LineSearch:
     def __init__(self, snes: PETSc.SNES) -> None:
         self._snes = snes
         self._search = _POINTER(get("SNESGetLineSearch", _POINTER, snes))
-        self._bounded: Function | None = None
 
     @property
     def kind(self) -> str | None:
@@ -57,24 +61,17 @@ class LineSearch:
         """Return the multiple of the step that the last search took."""
         return float(get("SNESLineSearchGetLambda", Real, self._search))
 
+    def take_whole_step(self) -> None:
+        call("SNESLineSearchSetLambda", self._search, Real(1))
+
     def was_cut_short(self) -> bool:
         # Searches that fit a model land near the full length, not on it.
         return self.length < 0.9 * self.damping
 
     def apply(self, x: PETSc.Vec, f: PETSc.Vec, norm: float, step: PETSc.Vec) -> int:
         """Move x against the step, and put F in ``f``. Return 0, or how the search failed."""
-        if (function := self._bounded) and self._is_too_short_to_judge(x, step):
-            x.axpy(-1, step)
-            function.project(x)
-            function.snes.computeFunction(x, f)
-            call("SNESLineSearchSetLambda", self._search, Real(1))
-            return 0
         call("SNESLineSearchApply", self._search, x, f, ctypes.byref(Real(norm)), step)
         return int(get("SNESLineSearchGetReason", ctypes.c_int, self._search))
-
-    def _is_too_short_to_judge(self, x: PETSc.Vec, step: PETSc.Vec) -> bool:
-        """Rounding hides its effect on an objective. Without bounds, it would end the solve."""
-        return has_objective(self._snes) and bool(step.norm() < _UNSEEN * x.norm())
 
     def checks(self) -> dict[str, Check]:
         """Return the user's checks before and after a search, with their contexts."""
@@ -93,7 +90,7 @@ class LineSearch:
             with entries(start) as values:
                 values[:] = previous
             step.waxpy(-1, x, start)
-            call("SNESLineSearchSetLambda", self._search, Real(1))
+            self.take_whole_step()
             get("SNESLineSearchPreCheck", ctypes.c_int, self._search, start, step)
             x.waxpy(-1, step, start)
             new_step = ctypes.c_int()
@@ -135,9 +132,8 @@ class LineSearch:
             call("SNESLineSearchSetSNES", self._search, self._snes)
 
     @contextmanager
-    def within_bounds(self, function: Function) -> Iterator[None]:
+    def within_bounds(self, bounds: _Bounds | None, space: Space) -> Iterator[None]:
         """Project each trial point, and leave the entries that bounds hold out of F."""
-        bounds, space = function.bounds, function.space
         if bounds is None:
             yield
             return
@@ -176,11 +172,9 @@ class LineSearch:
             call("SNESLineSearchBTSetAlpha", self._search, Real(0))
         # Older PETSc takes only the first two.
         library.SNESLineSearchSetVIFunctions(self._search, project, norm, slope)
-        self._bounded = function
         try:
             yield
         finally:
-            self._bounded = None
             call("SNESLineSearchSetVIFunctions", self._search, None, None, None)
             if backtracks:
                 call("SNESLineSearchBTSetAlpha", self._search, alpha)
