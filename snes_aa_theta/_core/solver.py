@@ -54,6 +54,7 @@ class Solver:
         self._position = Position(problem, self._stepper, self.status, plan.may_start_again)
         self._watches_w = guards.solve.watches_w
         self.ending: Ending | None = None  # set if a guard has ended the solve
+        self.repels = False  # the solve has converged to a point that the plain iteration leaves
         self.has_w = False  # at this x, and of the map that the plan asks for
         self.is_accepted = False  # the convergence test has seen where the last step led
         self._coming: set[Cause] = set()  # the causes that will belong to the coming step
