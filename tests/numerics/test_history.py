@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from mpi4py import MPI
 from numpy.testing import assert_allclose
 
 from snes_aa_theta._core.history import space
@@ -105,6 +106,47 @@ def test_growing_keeps_the_differences(metric, steps_before, after_measure):
     for _ in range(9):
         mirror.step()
     assert len(mirror.history) == 2
+
+
+@pytest.mark.parametrize("metric", METRICS)
+@pytest.mark.parametrize("dtype", [float, complex])
+@pytest.mark.parametrize("spread", [1, 1e-6])
+@pytest.mark.parametrize(("steps", "depth"), [(0, 3), (3, 5), (9, 5), (9, 2), (9, 0)])
+def test_differences_can_be_taken_out_and_loaded(metric, dtype, spread, steps, depth):
+    first, second = Mirror(5, metric, dtype, spread=spread), Mirror(depth, metric, dtype)
+    for _ in range(steps):
+        first.step()
+    dx, dw = first.history.differences()
+    for found, points in ((dx, first.xs), (dw, first.ws)):
+        wanted = -np.diff(np.reshape(points[:6], (-1, SIZE)), axis=0)
+        assert_allclose(found, wanted, rtol=0, atol=1e-12)
+
+    second.step()
+    history, x, w = second.history, second.x, second.draw(SIZE)
+    history.load(np.vstack([dx, w * np.nan]), np.vstack([dw, w]))
+    dx, dw = dx[:depth], dw[:depth]
+    assert len(history) == len(dx)
+    assert_allclose(history.differences(), (dx, dw), rtol=0, atol=1e-12)
+    norm = history.measure(-w)
+    columns = history.window().differences * norm
+    assert_allclose(columns.conj().T @ columns, dw.conj() * second.metric @ dw.T, rtol=1e-7)
+    gamma = second.draw(len(dx))
+    wanted = x - gamma @ dx + 0.4 * (w - gamma @ dw)
+    history.advance(x, -w, gamma, 0.4)
+    assert_allclose(x, wanted, rtol=0, atol=1e-11)
+
+
+@pytest.mark.parallel(2)
+def test_loading_on_ranks_that_own_all_or_nothing():
+    dx, dw = np.random.default_rng(0).standard_normal((2, 3, SIZE))
+    for cut in (0, 17):
+        mine = slice(cut, None) if MPI.COMM_WORLD.rank else slice(cut)
+        history = History(space.Space(Ranks(MPI.COMM_WORLD), len(dx[0, mine]), float), 4, 1.0)
+        history.load(dx[:, mine], dw[:, mine])
+        assert_allclose(history.differences(), (dx[:, mine], dw[:, mine]), rtol=0, atol=1e-13)
+        history.measure(dw[1, mine] - dw[2, mine])
+        mix = minimise(history.window(), 3, Settings(), history.space.eps)
+        assert_allclose(mix.gamma, [0, -1, 1], atol=1e-13)
 
 
 def test_differences_join_the_points_that_were_measured():

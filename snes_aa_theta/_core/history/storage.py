@@ -46,6 +46,10 @@ class Ring(Rows):
             self.rows[row + count - before] = self.rows[row]
         self.head += count - before
 
+    def older(self, count: int) -> Array:
+        """Return a copy of the rows that follow the head."""
+        return self.rows.take(range(self.head + 1, self.head + 1 + count), 0, mode="wrap")
+
     def terms(self, weights: Array) -> list[Term]:
         """Pair weights, newest first, with one or two runs of rows."""
         rows, head = self.rows, self.head

@@ -101,6 +101,31 @@ class History:
             self._accepted_norm = self._joined = None
             self._known[0] = self._known[-1] = 0
 
+    def differences(self) -> tuple[Array, Array]:
+        """Return copies of the complete Δx and Δw: this rank's entries as rows, newest first."""
+        count = len(self._sizes)
+        dw = np.matmul(*self._basis.expansion(self._known[1 : count + 1]))
+        if self._unseen is not None:
+            dw += self._unseen.older(count)
+        return self._steps.older(count) - self.beta * dw, dw
+
+    def load(self, dx: Array, dw: Array) -> None:
+        """Replace the contents by as many of these differences as fit, for a solve to start from.
+
+        They are as `differences` returns them. One that is not finite is left out.
+        """
+        self.clear()
+        for x_change, w_change in zip(dx[: self.depth][::-1], dw[: self.depth][::-1]):
+            # Each is the difference from a residual of 0 at x = 0.
+            self._known[0], self._accepted_norm, self.previous[:] = 0, 0.0, 0
+            for ring in filter(None, (self._steps, self._unseen)):
+                ring.rows[ring.head] = 0
+            x, residual = x_change.astype(self.space.dtype), -w_change.astype(self.space.dtype)
+            if math.isfinite(self.space.norm(x)) and math.isfinite(self.measure(residual)):
+                self.advance(x, residual, np.empty(0), self.beta)
+        self.detach()
+        self.trusted = True
+
     def measure(self, residual: Array) -> float:
         """Take ``residual``, which is x − g(x) = −w, and return its norm, or NaN."""
         if self._accepted_norm is not None:
