@@ -11,14 +11,14 @@ from pathlib import Path
 import numpy as np
 
 from .events import KNOWN
-from .numbers import Numbers
+from .numbers import check_marks, numbers
 from .rows import NEEDED, Rows, open_text
 from .run import Array, Run
 from .text import ReportError, counted, plain
 
 _WRITTEN = {*NEEDED, "alpha", "rate", "kappa", "error_estimate"}
 _MAY_BE_EMPTY = {"rate", "kappa", "error_estimate", "events"}
-_BATCH = 4096  # rows held as text at a time
+_BATCH = 1024  # rows held as text at a time
 
 
 def read(path: Path) -> Run:
@@ -66,24 +66,25 @@ class _Reader:
         wanted = [name for name in (*NEEDED, "kappa") if name in self._names]
         pick = itemgetter(*map(self._names.index, wanted))
         steps = ((line, *pick(cells)) for line, cells in self._whole_rows())
-        parts, numbers = defaultdict(list), Numbers()
+        parts = defaultdict(list)
         while batch := list(islice(steps, _BATCH)):
-            lines, *columns = zip(*batch)
+            lines, *cells = zip(*batch)
+            columns = dict(zip(wanted, cells))
             parts["line"].append(np.array(lines, np.int32))
-            for name, cells in zip(wanted, columns):
-                convert = self._events if name == "events" else numbers.convert
-                parts[name].append(convert(name, cells, lines))
-            numbers.check_marks()
+            parts["events"].append(self._events(columns.pop("events"), lines))
+            for name, column in columns.items():
+                parts[name].append(numbers(name, column, lines))
+            check_marks(columns, lines)
         if not parts:
             raise ReportError(" ".join(["there are no steps below the header.", *self._notes]))
         return {name: np.concatenate(parts.pop(name)) for name in list(parts)}
 
-    def _events(self, name: str, cells: tuple[str, ...], lines: tuple[int, ...]) -> Array:
+    def _events(self, cells: tuple[str, ...], lines: tuple[int, ...]) -> Array:
         known = self._event_sets
         for cell in dict.fromkeys(cells):
             if "\n" in cell:  # stray quotation marks have swallowed rows
                 line = lines[cells.index(cell)]
-                raise ReportError(f"line {line}: a quotation mark in {name} is not closed")
+                raise ReportError(f"line {line}: a quotation mark in events is not closed")
             known.setdefault(cell, len(known))
         return np.fromiter(map(known.__getitem__, cells), np.int32, len(cells))
 
