@@ -15,18 +15,16 @@ from .installation import Installation, SetupError, find_petsc, python_library
 _SOURCE = Path(__file__).with_name("loader.c")
 _NAME = "libsnes_aa_theta.so"  # PETSc derives the entry point's name from this
 
-# Run inside the program. It finds this copy of the package even if that is not on the path.
+# Run inside the program, which may have neither this folder nor the package on its path.
 _IMPORT = """
 import importlib.util, sys
-if "snes_aa_theta" not in sys.modules:
-    spec = importlib.util.spec_from_file_location("snes_aa_theta", {path!r})
-    sys.modules[spec.name] = module = importlib.util.module_from_spec(spec)
-    try:
-        spec.loader.exec_module(module)
-    except BaseException:
-        del sys.modules[spec.name]
-        raise
+if {name!r} not in sys.modules:
+    spec = importlib.util.spec_from_file_location({name!r}, {path!r})
+    module = importlib.util.module_from_spec(spec)
+    spec.loader.exec_module(module)
+    sys.modules[spec.name] = module
 """
+_EMBEDDED = "_snes_aa_theta_embedded"
 
 
 def _c_string(value: object) -> str:
@@ -34,14 +32,17 @@ def _c_string(value: object) -> str:
 
 
 def _header(petsc: Installation) -> str:
-    statements = _IMPORT.format(path=str(_SOURCE.resolve().parents[1] / "__init__.py"))
+    statements = _IMPORT.format(
+        name=_EMBEDDED, path=str(_SOURCE.resolve().with_name("embedded.py"))
+    )
     values = {
         "AA_PETSC_DIR": petsc.directory,
         "AA_PETSC_ARCH": petsc.arch,
         "AA_PETSC_LIBRARY": petsc.library,
         "AA_PYTHON": sys.executable,
         "AA_PYTHON_LIBRARY": python_library() or "",
-        "AA_IMPORT": f"exec({statements!r}, {{}})",  # leaves the program's own names alone
+        # An expression, which leaves the program's own names alone.
+        "AA_EMBEDDED": f"(exec({statements!r}, {{}}) or __import__({_EMBEDDED!r}))",
     }
     return "".join(f"#define {name} {_c_string(value)}\n" for name, value in values.items())
 

@@ -5,9 +5,12 @@ from __future__ import annotations
 import re
 import shlex
 import shutil
+import subprocess
 import sysconfig
 from dataclasses import dataclass
 from pathlib import Path
+
+_COMPILERS = {"CC": ("cc", "gcc", "clang"), "CXX": ("c++", "g++"), "FC": ("gfortran",)}
 
 
 class SetupError(Exception):
@@ -22,14 +25,27 @@ class Installation:
     variables: dict[str, str]  # from PETSc's makefile
 
     def compiler(self, variable: str = "CC") -> list[str]:
-        command = shlex.split(self.variables.get(variable, ""))
-        if not command or shutil.which(command[0]) is None:
-            raise SetupError(
-                f"PETSc's compiler {variable} = '{' '.join(command)}' is not on this machine. "
-                "Install it, or do without a compiler: "
-                "-python -snes_type python -snes_python_type snes_aa_theta.AAThetaSNES"
-            )
-        return command
+        """Return the command that compiles against this PETSc and its MPI."""
+        name, *options = shlex.split(self.variables.get(variable, "")) or [""]
+        if path := self._program(name):
+            # conda's MPI wrappers call a compiler that is a package of its own. Any other will do.
+            wrapped = _wrapped_compiler(path)
+            if wrapped is None or shutil.which(wrapped):
+                return [path, *options]
+            found = filter(None, map(self._program, (wrapped, *_COMPILERS[variable])))
+            if other := next(found, None):
+                settings = [f"{mpi}_{variable}={other}" for mpi in ("OMPI", "MPICH")]
+                return ["env", *settings, path, *options]
+            name = wrapped
+        raise SetupError(
+            f"PETSc's compiler {variable} = '{name}' is not on this machine. "
+            "Install it, or do without a compiler: "
+            "-python -snes_type python -snes_python_type snes_aa_theta.AAThetaSNES"
+        )
+
+    def _program(self, name: str) -> str | None:
+        """Look beside PETSc first: the mpicc on the path may belong to another MPI."""
+        return shutil.which(name, path=self.directory / self.arch / "bin") or shutil.which(name)
 
     @property
     def flags(self) -> list[str]:
@@ -40,6 +56,13 @@ class Installation:
         ]
         includes = [*(f"-I{folder}" for folder in sorted(own)), *others]
         return [*includes, str(self.library), f"-Wl,-rpath,{self.library.parent}"]
+
+
+def _wrapped_compiler(path: str) -> str | None:
+    """Return the compiler that an MPI wrapper calls, or None if this is no such wrapper."""
+    shown = subprocess.run([path, "-show"], capture_output=True, text=True, check=False)
+    words = shown.stdout.split()
+    return words[0] if words and not shown.returncode else None
 
 
 def find_petsc() -> Installation:

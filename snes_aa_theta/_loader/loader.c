@@ -10,7 +10,8 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include <petscsnes.h>
+#include <petscts.h>
+#include <petsctao.h>
 
 #include "paths.h"
 
@@ -43,21 +44,10 @@ static void *python_symbol(const char *name)
   return dlsym(RTLD_DEFAULT, name);
 }
 
-static PetscErrorCode start_python(void)
-{
-  int (*is_running)(void) = (int (*)(void))python_symbol("Py_IsInitialized");
+/* Calls a function of embedded.py. */
+#define CALL_PYTHON(function) run_python(AA_EMBEDDED "." function "()")
 
-  PetscFunctionBegin;
-  if (is_running && is_running()) PetscFunctionReturn((PetscErrorCode)0);
-  PetscCheck(AA_PYTHON_LIBRARY[0], PETSC_COMM_SELF, PETSC_ERR_LIB, "aa_theta: %s has no shared library (libpython), so a compiled program cannot start it", AA_PYTHON);
-  /* PETSc needs PETSC_DIR to start Python, and Debian's petsc4py to choose its build. */
-  setenv("PETSC_DIR", AA_PETSC_DIR, 1);
-  setenv("PETSC_ARCH", AA_PETSC_ARCH, 1);
-  PetscCall(PetscPythonInitialize(AA_PYTHON, AA_PYTHON_LIBRARY));
-  PetscFunctionReturn((PetscErrorCode)0);
-}
-
-static PetscErrorCode import_package(void)
+static PetscErrorCode run_python(const char *statement)
 {
   int (*lock)(void)        = (int (*)(void))python_symbol("PyGILState_Ensure");
   void (*unlock)(int)      = (void (*)(int))python_symbol("PyGILState_Release");
@@ -66,19 +56,102 @@ static PetscErrorCode import_package(void)
 
   PetscFunctionBegin;
   PetscCheck(lock && unlock && run, PETSC_COMM_SELF, PETSC_ERR_LIB, "aa_theta: cannot find Python's C interface in this process");
+  PetscCall(PetscFPTrapPush(PETSC_FP_TRAP_OFF)); /* NumPy's import overflows on purpose */
   state  = lock();
-  failed = run(AA_IMPORT);
+  failed = run(statement);
   unlock(state);
+  PetscCall(PetscFPTrapPop());
   PetscCheck(!failed, PETSC_COMM_SELF, PETSC_ERR_LIB, "aa_theta: cannot import snes_aa_theta (see above). `python -m snes_aa_theta check` says what is missing");
   PetscFunctionReturn((PetscErrorCode)0);
 }
 
-/* The twin of _creator() in _petsc/registration.py, which replaces it once the package is imported. */
+/* PETSc is going, or has gone, and Python has stayed. */
+static int python_outlived = 0;
+
+static void end_python(void)
+{
+  int (*finalize)(void) = (int (*)(void))python_symbol("Py_FinalizeEx");
+
+  /* A program that exits inside PETSc may be inside Python too. */
+  if (finalize && !PetscInitializeCalled) (void)finalize();
+}
+
+/* PetscFinalize() closes the libraries that it opened. */
+static void keep_loaded(void *symbol)
+{
+  Dl_info found;
+
+  if (dladdr(symbol, &found)) (void)dlopen(found.dli_fname, RTLD_LAZY | RTLD_GLOBAL | RTLD_NODELETE);
+}
+
+static PetscErrorCode leave_petsc(void)
+{
+  static int first = 1;
+
+  if (first) {
+    keep_loaded((void *)leave_petsc);
+    keep_loaded(python_symbol("Py_FinalizeEx"));
+    (void)atexit(end_python);
+  }
+  first           = 0;
+  python_outlived = 1;
+  return CALL_PYTHON("leave");
+}
+
+/* PetscFinalize() ends the Python that PETSc started. But NumPy and petsc4py cannot start twice, and
+   the program may call PetscInitialize() again. PETSc looks for this function here before it looks
+   in libpython, so Python can stay until the program exits. */
+PETSC_EXTERN void Py_Finalize(void)
+{
+  if (PetscInitializeCalled) (void)leave_petsc();
+  else end_python();
+}
+
+/* petsc4py adds `python` to the types of TS and Tao, which a program may go through one by one. It
+   stays if an option asks for it. The solver itself may use the Python types of the classes below. */
+static PetscErrorCode remove_python_types(void)
+{
+  char *options;
+
+  PetscFunctionBegin;
+  PetscCall(PetscOptionsGetAll(NULL, &options));
+  if (!strstr(options, "ts_type python")) PetscCall(TSRegister("python", NULL));
+  if (!strstr(options, "tao_type python")) PetscCall(TaoRegister("python", NULL));
+  PetscCall(PetscFree(options));
+  PetscFunctionReturn((PetscErrorCode)0);
+}
+
+static PetscErrorCode start_python(void)
+{
+  int (*is_running)(void) = (int (*)(void))python_symbol("Py_IsInitialized");
+
+  PetscFunctionBegin;
+  if (python_outlived) {
+    python_outlived = 0;
+    PetscCall(CALL_PYTHON("resume"));
+    PetscCall(PetscRegisterFinalize(leave_petsc));
+  } else {
+    if (is_running && is_running()) PetscFunctionReturn((PetscErrorCode)0);
+    PetscCheck(AA_PYTHON_LIBRARY[0], PETSC_COMM_SELF, PETSC_ERR_LIB, "aa_theta: %s has no shared library (libpython), so a compiled program cannot start it", AA_PYTHON);
+    /* PETSc needs PETSC_DIR to start Python, and Debian's petsc4py to choose its build. */
+    setenv("PETSC_DIR", AA_PETSC_DIR, 1);
+    setenv("PETSC_ARCH", AA_PETSC_ARCH, 1);
+    /* NumPy and SciPy may each bring an OpenBLAS, which would start a thread for every core on
+       every rank. The program's own BLAS has read its settings by now. */
+    if (!getenv("OMP_NUM_THREADS")) setenv("OPENBLAS_NUM_THREADS", "1", 0);
+    PetscCall(PetscPythonInitialize(AA_PYTHON, AA_PYTHON_LIBRARY));
+    PetscCall(CALL_PYTHON("start"));
+  }
+  PetscCall(remove_python_types());
+  PetscFunctionReturn((PetscErrorCode)0);
+}
+
+/* The twin of the creator that the package registers, which replaces this one once it is imported. */
 static PetscErrorCode create(SNES snes, const char *name, const char *context)
 {
   PetscFunctionBegin;
   PetscCall(start_python());
-  PetscCall(import_package());
+  PetscCall(CALL_PYTHON("load"));
   PetscCall(SNESSetType(snes, "python"));
   PetscCall(SNESPythonSetType(snes, context));
   PetscCall(PetscObjectChangeTypeName((PetscObject)snes, name));
