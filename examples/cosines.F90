@@ -1,8 +1,14 @@
 ! An ordinary PETSc program that knows nothing of aa_theta. docs/existing-codes.md runs it.
 !
 ! Solves x = cos x in ten unknowns, spread over the ranks, from starts between 0 and 1.
-! It uses the Fortran interface of PETSc 3.18, the version that Debian 12 has bindings for.
 #include <petsc/finclude/petscsnes.h>
+#include <petscversion.h>
+#if PETSC_VERSION_LT(3, 23, 0)
+#define VecGetArray VecGetArrayF90
+#define VecGetArrayRead VecGetArrayReadF90
+#define VecRestoreArray VecRestoreArrayF90
+#define VecRestoreArrayRead VecRestoreArrayReadF90
+#endif
 
 subroutine residual(snes, x, f, context, ierr)
   use petscsnes
@@ -13,11 +19,11 @@ subroutine residual(snes, x, f, context, ierr)
   PetscErrorCode ierr
   PetscScalar, pointer :: point(:), values(:)
 
-  PetscCall(VecGetArrayReadF90(x, point, ierr))
-  PetscCall(VecGetArrayF90(f, values, ierr))
+  PetscCall(VecGetArrayRead(x, point, ierr))
+  PetscCall(VecGetArray(f, values, ierr))
   values = point - cos(point)
-  PetscCall(VecRestoreArrayF90(f, values, ierr))
-  PetscCall(VecRestoreArrayReadF90(x, point, ierr))
+  PetscCall(VecRestoreArray(f, values, ierr))
+  PetscCall(VecRestoreArrayRead(x, point, ierr))
 end subroutine residual
 
 program cosines
@@ -25,7 +31,6 @@ program cosines
   implicit none
   PetscInt, parameter :: unknowns = 10
   SNES snes
-  SNESConvergedReason reason
   Vec x, f
   PetscInt first, last, i, steps
   PetscScalar total
@@ -38,23 +43,22 @@ program cosines
   PetscCallA(VecCreateMPI(PETSC_COMM_WORLD, PETSC_DECIDE, unknowns, x, ierr))
   PetscCallA(VecDuplicate(x, f, ierr))
   PetscCallA(VecGetOwnershipRange(x, first, last, ierr))
-  PetscCallA(VecGetArrayF90(x, start, ierr))
+  PetscCallA(VecGetArray(x, start, ierr))
   start = [(real(i) / unknowns, i = first, last - 1)]
-  PetscCallA(VecRestoreArrayF90(x, start, ierr))
+  PetscCallA(VecRestoreArray(x, start, ierr))
 
   PetscCallA(SNESCreate(PETSC_COMM_WORLD, snes, ierr))
   PetscCallA(SNESSetFunction(snes, f, residual, 0, ierr))
+  PetscCallA(SNESSetErrorIfNotConverged(snes, PETSC_TRUE, ierr))
   PetscCallA(SNESSetFromOptions(snes, ierr))
   PetscCallA(SNESSolve(snes, PETSC_NULL_VEC, x, ierr))
 
   PetscCallA(VecSum(x, total, ierr))
   PetscCallA(SNESGetIterationNumber(snes, steps, ierr))
-  PetscCallA(SNESGetConvergedReason(snes, reason, ierr))
   write (line, '(a, i0, a, f11.8, a)') 'steps ', steps, ' mean', real(total, 8) / unknowns, new_line('a')
   PetscCallA(PetscPrintf(PETSC_COMM_WORLD, line, ierr))
   PetscCallA(SNESDestroy(snes, ierr))
   PetscCallA(VecDestroy(x, ierr))
   PetscCallA(VecDestroy(f, ierr))
   PetscCallA(PetscFinalize(ierr))
-  if (reason < 0) stop 1
 end program cosines

@@ -1,5 +1,12 @@
 ! Solves x + x^3 = b for 20 slowly growing b, with a linear solver that is set up in code.
 #include <petsc/finclude/petscsnes.h>
+#include <petscversion.h>
+#if PETSC_VERSION_LT(3, 23, 0)
+#define VecGetArray VecGetArrayF90
+#define VecGetArrayRead VecGetArrayReadF90
+#define VecRestoreArray VecRestoreArrayF90
+#define VecRestoreArrayRead VecRestoreArrayReadF90
+#endif
 
 module problem
   use petscsnes
@@ -14,11 +21,11 @@ contains
     PetscErrorCode ierr
     PetscScalar, pointer :: point(:), values(:)
 
-    PetscCall(VecGetArrayReadF90(x, point, ierr))
-    PetscCall(VecGetArrayF90(f, values, ierr))
+    PetscCall(VecGetArrayRead(x, point, ierr))
+    PetscCall(VecGetArray(f, values, ierr))
     values = point + point**3
-    PetscCall(VecRestoreArrayF90(f, values, ierr))
-    PetscCall(VecRestoreArrayReadF90(x, point, ierr))
+    PetscCall(VecRestoreArray(f, values, ierr))
+    PetscCall(VecRestoreArrayRead(x, point, ierr))
   end subroutine residual
 
   subroutine jacobian(snes, x, J, P, context, ierr)
@@ -32,9 +39,9 @@ contains
     matrices = matrices + 1
     PetscCall(VecDuplicate(x, diagonal, ierr))
     PetscCall(VecCopy(x, diagonal, ierr))
-    PetscCall(VecGetArrayF90(diagonal, values, ierr))
+    PetscCall(VecGetArray(diagonal, values, ierr))
     values = 1 + 3 * values**2
-    PetscCall(VecRestoreArrayF90(diagonal, values, ierr))
+    PetscCall(VecRestoreArray(diagonal, values, ierr))
     PetscCall(MatDiagonalSet(P, diagonal, INSERT_VALUES, ierr))
     PetscCall(VecDestroy(diagonal, ierr))
   end subroutine jacobian
@@ -57,13 +64,14 @@ program newton
   PC pc
   Mat J
   Vec x, f, b
-  PetscInt, parameter :: one = 1, none = 0
   PetscScalar load, total
   PetscErrorCode ierr
   integer step
 
   PetscCallA(PetscInitialize(ierr))
-  PetscCallA(MatCreateAIJ(PETSC_COMM_WORLD, PETSC_DECIDE, PETSC_DECIDE, unknowns, unknowns, one, PETSC_NULL_INTEGER, none, PETSC_NULL_INTEGER, J, ierr))
+  PetscCallA(MatCreate(PETSC_COMM_WORLD, J, ierr))
+  PetscCallA(MatSetSizes(J, PETSC_DECIDE, PETSC_DECIDE, unknowns, unknowns, ierr))
+  PetscCallA(MatSetUp(J, ierr))
   PetscCallA(MatCreateVecs(J, x, f, ierr))
   PetscCallA(VecDuplicate(x, b, ierr))
   PetscCallA(SNESCreate(PETSC_COMM_WORLD, snes, ierr))

@@ -30,8 +30,9 @@ def program(tmp_path_factory):
 @pytest.mark.parametrize(
     ("options", "reason"),
     [
-        # Only with the default test may a solve end at rounding level.
-        ("-snes_rtol 1e-30", "CONVERGED_SNORM_RELATIVE"),
+        # Only with the default test may a solve end at rounding level. On a coarser grid, F can
+        # round to exactly 0.
+        ("-snes_rtol 1e-30 -da_grid_x 33 -snes_max_it 1000", "CONVERGED_SNORM_RELATIVE"),
         ("-skip -snes_max_it 100", "CONVERGED_ITS iterations 100"),
     ],
 )

@@ -39,7 +39,9 @@ def report(result):
 @pytest.mark.parametrize("ranks", [1, 3])
 def test_c_program_from_a_bare_environment(bratu, loader, ranks, tmp_path):
     environment = {**BARE, **without_checkout()}
-    result = run(bratu, *loader, *AA, "-options_left", ranks=ranks, cwd=tmp_path, env=environment)
+    # The bare path may have another MPI's launcher, or none.
+    launcher = [shutil.which("mpiexec"), "--oversubscribe", "-n", ranks] * (ranks > 1)
+    result = run(*launcher, bratu, *loader, *AA, "-options_left", cwd=tmp_path, env=environment)
     steps, updates = report(result)
     assert steps == updates < 15
     assert "There are no unused options" in result.stdout
