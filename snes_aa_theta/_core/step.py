@@ -153,7 +153,7 @@ class Stepper:
             theta=mix.theta,
             beta=beta,
             depth=mix.depth,
-            alpha=tuple(mix.alpha.tolist()),
+            alpha=mix.alpha,
             rate=norm / before if before else None,
             kappa=kappa,
             error_estimate=norm / (1 - kappa) if kappa is not None and kappa < 1 else None,

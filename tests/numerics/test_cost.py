@@ -81,15 +81,15 @@ def test_one_pass_over_the_basis_a_step_in_both_regimes(m, slow, monkeypatch):
         function = getattr(owner, name)
         monkeypatch.setattr(owner, name, lambda *given: calls.update([name]) or function(*given))
 
-    for name in ("load", "load_less", "load_and_mend", "subtract", "compact"):
+    for name in ("load", "load_less", "subtract", "compact"):
         count(passes, name)
     count(Space, "sum")
     rates = np.geomspace(*((1e-7, 1e-3) if slow else (1e-4, 1)), 2000)
     iterate(History(Space(Ranks(None), 2000, float), m, 1.0), rates, 60)
-    assert calls["load"] + calls["load_less"] + calls["load_and_mend"] == 60
+    assert calls["load"] + calls["load_less"] == 60
     assert calls["sum"] == 2 * 60 + calls["subtract"]
     if slow:
-        assert calls["load_less"] + calls["load_and_mend"] > 50
+        assert calls["load_less"] > 50
         assert calls["subtract"] <= 20  # rounding moves it between 1 and 12
         assert 0 < calls["compact"] <= 60 / (3 if m < 10 else 4)
     else:

@@ -183,7 +183,7 @@ def test_gain_stays_accurate_through_a_long_slow_solve(metric, lost, depth):
         window = np.array(ws[-len(mix.alpha) :])
         mixed = window[-1] - mix.gamma[::-1] @ np.diff(window, axis=0)
         assert norm == pytest.approx(np.sqrt(mirror.metric @ residual**2), 1e-14)
-        rounding = 1e-7 + lost * abs(mix.alpha).sum()
+        rounding = 1e-7 + lost * np.abs(mix.alpha).sum()
         assert abs(np.sqrt(mirror.metric @ mixed**2) / norm - mix.theta) < rounding
         history.advance(x, residual, mix.gamma, 1.0)
 

@@ -6,14 +6,13 @@ Callers hold a vector as its *coefficients* on the rows of the basis.
 from __future__ import annotations
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
 from . import passes
 from .gram import Gram
 from .space import Array, Space
-from .storage import Rows, Term
+from .storage import Rows
 
 # A part of a vector below this many units of rounding is noise.
 NOISE = 4.0
@@ -23,14 +22,6 @@ CLEAR_SINE = 0.3
 WORST_MISS = 4.0
 
 
-class Addition(NamedTuple):
-    """A vector expressed in the basis."""
-
-    norm: float
-    coefficients: Array
-    unseen: Array | None  # what the coefficients leave out, because M gives it no length
-
-
 class Basis:
     """At most ``capacity`` long vectors, each scaled by a power of two to keep squares in range."""
 
@@ -38,147 +29,145 @@ class Basis:
         self.space = space
         self._store = Rows(space, capacity)
         # M times the vector last added, and M times its remainder in a second pass.
-        self._image = None if space.multiply is None else space.empty()
+        self.image = None if space.multiply is None else space.empty()
         self._second_image = None if space.multiply is None else space.empty()
         self._largest_exponent = np.finfo(space.dtype).maxexp - 2
         self.clear()
 
     def clear(self) -> None:
-        self._gram = Gram(self.space)
-        self._count = 0  # of the rows that a pass covers, free or not
-        self._written = 0  # the most that it has been
+        self.gram = Gram(self.space)
+        self.rows = self._store.rows[:0]  # those that a pass covers, free or not
         self._slot = 0  # the free row that takes the next vector
+        self._spare: list[int] = []  # the other free rows
         self._scale = 1.0  # for the next vector
-        self._length = 0.0  # of the last, at its scale
         self._slow = False
-
-    @property
-    def _rows(self) -> Array:
-        return self._store.rows[: self._count]
+        self.length = 0.0  # of the vector last added, at the scale of its image
+        self.unseen: Array | None = None  # what its coefficients omit, as M gives that no length
 
     def resize(self, capacity: int) -> None:
         """Change the capacity. Only an empty basis can shrink."""
+        count = len(self.rows)
+        del self.rows  # the memory cannot grow in place while a view of it exists
         self._store.resize(capacity)
-
-    def coordinates(self, vectors: Array) -> Array:
-        """Turn rows of coefficients into coordinates in which the inner product is Euclidean."""
-        coordinates: Array = vectors.dot(self._gram.frame.T)
-        return coordinates
-
-    def expansion(self, coefficients: Array) -> Term:
-        return coefficients, self._rows
-
-    def image(self) -> tuple[Array, float] | None:
-        """Return Mw and ‖w‖, times one positive factor, for the w last added. None without M."""
-        return None if self._image is None else (self._image, self._length)
+        self.rows = self._store.rows[:count]
 
     def retain(self, known: Array) -> Array:
         """Make room for one more vector, keeping only the ``known``; return their coefficients."""
         used = np.logical_or.reduce(known, 0, bool).tolist()
-        free = [row for row in range(self._count) if not used[row]]
-        if len(free) == self._count:
+        if True not in used:
             self._slow = False
-        if not free:
-            if self._count == len(self._store.rows):
-                kept, spent, shares = self._gram.eliminate(known)
-                passes.compact(self.space, self._rows, kept, spent, shares)
+        if False not in used:
+            if len(used) == len(self._store.rows):
+                kept, shares = self.gram.eliminate(known)
+                passes.compact(self.space, self.rows, kept, shares)
                 known = known[:, kept]
             free = [known.shape[1]]
             known = np.concatenate((known, np.zeros((len(known), 1), known.dtype)), 1)
-        while len(free) > 1 and free[-1] == known.shape[1] - 1:
-            known = known[:, : free.pop()]
-        self._count, self._slot = known.shape[1], free[0]
-        self._gram.arrange(self._count, free)
-        if self._slow and self._count > self._written:
-            self._rows[self._slot] = 0  # a combination of the rows reads it, if with no weight
-        self._written = max(self._written, self._count)
+            self._cover(known.shape[1])
+        elif used.count(False) == 1:
+            free = [used.index(False)]
+        else:
+            free = [row for row, is_used in enumerate(used) if not is_used]
+            while len(free) > 1 and free[-1] == known.shape[1] - 1:
+                known = known[:, : free.pop()]
+            self._cover(known.shape[1])
+        self._slot, *self._spare = free
+        for row in self._spare:
+            self.gram.free(row)
         return known
 
-    def add(self, residual: Array, known: Array) -> Addition | None:
-        """Express w = −``residual`` in the basis, after ``retain``. None if it is not finite.
+    def _cover(self, count: int) -> None:
+        self.rows = self._store.rows[:count]
+        self.gram.resize(count)
 
-        The last of the ``known`` serves as a guess at w. Their coefficients may change, in place.
+    def add(self, residual: Array, known: Array) -> tuple[float, Array] | None:
+        """Return ‖w‖ and the coefficients of w = −``residual``, or None if it is not finite.
+
+        Call `retain` first. The last of the ``known`` serves as a guess at w. Their coefficients
+        may change, in place.
         """
-        space = self.space
-        # With M, a guess would take more products than the second pass that it saves.
-        guessing = self._slow and self._image is None
-        if guessing:
-            taken, dots, square = self._load_with_guess(residual, known)
-        else:
-            if self._slow:
-                self._mend(known)
-            taken, dots, square = self._load(residual)
+        space, slot = self.space, self._slot
+        taken, dots, square = (
+            self._load_slow(residual, known) if self._slow else self._load(residual)
+        )
         if not space.eps**2 < square < space.eps**-2:
             if math.isfinite(size := space.norm(residual)):
                 self._scale = self._scale_for(size) if size else self._scale
                 taken, dots, square = self._load(residual)
             if not math.isfinite(size + square):
-                self._rows[self._slot] = 0  # later passes run over free rows too
+                self.rows[slot] = 0  # later passes run over free rows too
+                self.gram.free(slot)
                 return None
-        elif guessing and not dots.item(self._slot).real < WORST_MISS**2 * square:
+        elif not dots.item(slot).real < WORST_MISS**2 * square:
             taken, dots, square = self._load(residual)
 
-        scale, self._length = self._scale, self._root(square)
-        dependent = not self._length or self._absorb(dots, taken)
-        if self._length:
-            self._scale = self._scale_for(self._length / scale)
-        unseen = self._rows[self._slot] / scale if dependent and self._image is not None else None
-        return Addition(self._length / scale, taken / scale, unseen)
+        scale = self._scale
+        self.length = length = self._root(square)
+        if not length:
+            dots[:] = 0
+        elif not 0.01 < length < 100:
+            self._scale = self._scale_for(length / scale)
+        entered = self._absorb(dots, taken)
+        self.unseen = None if entered or self.image is None else self.rows[slot] / scale
+        taken /= scale
+        return length / scale, taken
 
     def _load(self, residual: Array) -> tuple[Array, Array, float]:
         """Write w, less some combination of the rows, in the free row; here that is none.
 
         Return the combination, the row's products with all the rows, and ‖w‖².
         """
-        dots = passes.load(self.space, self._rows, self._slot, residual, -self._scale, self._image)
-        return np.zeros(self._count, self.space.dtype), dots, dots.item(self._slot).real
+        dots = passes.load(self.space, self.rows, self._slot, residual, -self._scale, self.image)
+        return np.zeros(len(dots), dots.dtype), dots, dots.item(self._slot).real
 
-    def _load_with_guess(self, residual: Array, known: Array) -> tuple[Array, Array, float]:
-        """Like ``_load``, less the guess. The same pass orthogonalises any weak older row."""
-        load = (residual, -self._scale)
-        guess, weak = known[-1] * self._scale, self._gram.weak_row(by_doubt=True)
-        if weak is None:
-            return guess, *passes.load_less(self.space, self._rows, self._slot, *load, guess)
-        row, remainder = weak
-        dots, mended, square = passes.load_and_mend(
-            self.space, self._rows, (self._slot, row), *load, np.array([guess, remainder])
+    def _load_slow(self, residual: Array, known: Array) -> tuple[Array, Array, float]:
+        """Like ``_load``, less the guess. First orthogonalise any weak row.
+
+        Large coefficients on such a row would blur the vectors to come.
+        """
+        rows, slot, gram = self.rows, self._slot, self.gram
+        gram.free(slot)
+        if mend := gram.weak_row(by_doubt=self.image is None):
+            row, remainder = mend
+            shares = known[:, row] / remainder[row]
+            known -= shares[:, None] * remainder
+            known[:, row] = shares
+        if self.image is not None:  # a guess would take more products than the pass that it saves
+            if mend:
+                rows[slot] = 0
+                rows[row] = remainder @ rows
+                gram.combine(row, remainder)
+            return self._load(residual)
+        guess = known[-1] * self._scale
+        dots, mended, square = passes.load_less(
+            self.space, rows, slot, residual, -self._scale, guess, mend
         )
-        self._gram.refresh(row, mended)
-        _follow(known, row, remainder)
-        return known[-1] * self._scale, dots, square
-
-    def _mend(self, known: Array) -> None:
-        """Orthogonalise a weak row, lest large coefficients on it blur the vectors to come."""
-        if weak := self._gram.weak_row(by_doubt=False):
-            row, remainder = weak
-            self._rows[row] = remainder @ self._rows
-            self._gram.combine(row, remainder)
-            _follow(known, row, remainder)
+        if mend:
+            mended[self._spare] = 0
+            gram.put(row, mended)
+        return guess, dots, square
 
     def _absorb(self, dots: Array, taken: Array) -> bool:
-        """Complete ``taken`` to the coefficients of w. Return whether w is dependent."""
-        gram, slot = self._gram, self._slot
-        noise = NOISE * self.space.eps * self._length
-        length = self._root(dots.item(slot).real)
+        """Complete ``taken`` to the coefficients of w. Tell whether w has needed the free row."""
+        gram, slot, noise = self.gram, self._slot, NOISE * self.space.eps * self.length
+        if self._spare:
+            dots[self._spare] = 0
         # With M no row's products are taken afresh, so in a long solve their errors would add up.
-        split = gram.split(dots, length, strict=self._slow and self._image is not None)
-        if split.outside > noise:
-            self._slow = self._slow and split.outside < CLEAR_SINE * self._length
-        else:
+        if outside := gram.enter(slot, dots, noise, self._slow and self.image is not None):
+            self._slow = self._slow and outside < CLEAR_SINE * self.length
+        elif self.length:
             self._slow = True
-            taken += split.inside
-            dots = passes.subtract(self.space, self._rows, slot, split.inside, self._second_image)
-            length = self._root(dots.item(slot).real)
-            split = gram.split(dots, length)
-
-        if split.outside > noise:
-            gram.enter(slot, dots, length, split)
-            taken[slot] = 1
-            return False
-        taken += split.inside
-        if self._image is not None:
-            self._rows[slot] -= split.inside @ self._rows
-        return True
+            taken += (inside := gram.project(slot, dots))
+            dots = passes.subtract(self.space, self.rows, slot, inside, self._second_image)
+            dots[self._spare] = 0
+            outside = self._root(dots.item(slot).real) and gram.enter(slot, dots, noise)
+        if outside:
+            taken[slot] = 1.0
+            return True
+        taken += (inside := gram.project(slot, dots))
+        if self.image is not None:
+            self.rows[slot] -= inside @ self.rows
+        return False
 
     def _scale_for(self, size: float) -> float:
         limit = self._largest_exponent
@@ -187,13 +176,6 @@ class Basis:
     def _root(self, square: float) -> float:
         """Return the length of the free row from its square."""
         if square < 0:
-            self.space.check_rounding(self._rows[self._slot], square)
+            self.space.check_rounding(self.rows[self._slot], square)
             return 0.0
         return math.sqrt(square)
-
-
-def _follow(known: Array, row: int, remainder: Array) -> None:
-    """Rewrite coefficients for a row that has been replaced by ``remainder``."""
-    shares = known[:, row] / remainder[row]
-    known -= shares[:, None] * remainder
-    known[:, row] = shares

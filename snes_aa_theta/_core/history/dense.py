@@ -17,11 +17,22 @@ _PREFIXES = {"f": "s", "d": "d", "F": "c", "D": "z"}
 _COMPLEX_NAMES = {"cnrm2": "scnrm2", "znrm2": "dznrm2", "corgqr": "cungqr", "zorgqr": "zungqr"}
 
 
-@cache
-def _routine(name: str, dtype: np.dtype[Any]) -> Any:
-    full = _PREFIXES[dtype.char] + name
-    library = _library("blas" if name in ("nrm2", "trsv") else "lapack")
-    return getattr(library, _COMPLEX_NAMES.get(full, full))
+class Routines:
+    """BLAS and LAPACK for one type of scalar. Arguments go by position, which is quicker."""
+
+    def __init__(self, dtype: np.dtype[Any]) -> None:
+        def find(library: str, *names: str) -> list[Any]:
+            full = (_PREFIXES[dtype.char] + name for name in names)
+            return [getattr(_library(library), _COMPLEX_NAMES.get(name, name)) for name in full]
+
+        self.nrm2, self.trsv, self.trmm = find("blas", "nrm2", "trsv", "trmm")
+        self.swap, self.gemm = find("blas", "swap", "gemm")
+        self.posv, self.potrf, self.trtri = find("lapack", "posv", "potrf", "trtri")
+        self.geqrf, self.orgqr = find("lapack", "geqrf", "orgqr")
+        self.geqp3, self.gesv = find("lapack", "geqp3", "gesv")
+
+
+routines = cache(Routines)
 
 
 @cache
@@ -41,13 +52,13 @@ def _upper(shape: tuple[int, int]) -> Array:
 
 def norm(array: Array) -> float:
     """Return the 2-norm of all the entries, without overflow."""
-    return float(_routine("nrm2", array.dtype)(array.ravel("K")))
+    return float(routines(array.dtype).nrm2(array.ravel("K")))
 
 
 def cholesky(matrix: Array) -> Array:
     """Return the upper triangular R with RᴴR = ``matrix``."""
     factor: Array
-    factor, failed = _routine("potrf", matrix.dtype)(matrix)
+    factor, failed = routines(matrix.dtype).potrf(matrix)
     if failed:
         raise np.linalg.LinAlgError("aa_theta: the Gram matrix is not positive definite")
     return factor
@@ -55,36 +66,43 @@ def cholesky(matrix: Array) -> Array:
 
 def triangular_factor(matrix: Array) -> Array:
     """Return R in the QR factorisation, with as many rows as ``matrix`` has columns, or fewer."""
-    packed: Array = _routine("geqrf", matrix.dtype)(matrix)[0][: matrix.shape[1]]
+    return upper_part(routines(matrix.dtype).geqrf(matrix)[0])
+
+
+def upper_part(packed: Array) -> Array:
+    """Return R, given the matrix in which LAPACK packs Q and R."""
+    packed = packed[: packed.shape[1]]
     return packed * _upper(packed.shape)
 
 
 def solve(triangle: Array, vector: Array, adjoint: bool = False) -> Array:
     """Solve with an upper triangular matrix, or with its adjoint."""
-    # By position, which is quicker: stride, offset, lower, transpose.
-    solution: Array = _routine("trsv", triangle.dtype)(triangle, vector, 1, 0, 0, 2 * adjoint)
+    # Stride, offset, lower, transpose.
+    solution: Array = routines(triangle.dtype).trsv(triangle, vector, 1, 0, 0, 2 * adjoint)
     return solution
 
 
 def inverse(triangle: Array) -> Array:
     """Invert an upper triangular matrix."""
-    result: Array = _routine("trtri", triangle.dtype)(triangle)[0]
+    result: Array = routines(triangle.dtype).trtri(triangle)[0]
     return result
 
 
 def dependent_columns(matrix: Array) -> tuple[Array, Array, Array]:
     """Split the columns of a wide matrix so that ``matrix[:, rest] = matrix[:, kept] @ shares``.
 
-    Return ``kept``, ``rest`` and ``shares``, where ``kept[i]`` is ``i`` if that column is kept.
+    Return ``kept``, ``rest`` and ``shares``. The first two are in the order that swaps leave.
     Pivoting on the null space keeps the shares near 1 or below, whatever the matrix's condition.
     """
-    (count, width), dtype = matrix.shape, matrix.dtype
-    square = np.zeros((width, width), dtype, order="F")
+    (count, width), lapack = matrix.shape, routines(matrix.dtype)
+    square = np.zeros((width, width), matrix.dtype, order="F")
     square[:, :count] = matrix.conj().T
-    packed, reflectors, *_ = _routine("geqrf", dtype)(square)
-    null = _routine("orgqr", dtype)(packed, reflectors)[0][:, count:]
-    rest = _routine("geqp3", dtype)(null.T)[1][: width - count] - 1
-    leaving = set(rest.tolist())
+    packed, reflectors, *_ = lapack.geqrf(square)
+    null = lapack.orgqr(packed, reflectors)[0][:, count:]
+    leaving = (lapack.geqp3(null.T)[1][: width - count] - 1).tolist()
+    order = np.arange(width)
     last = (column for column in range(count, width) if column not in leaving)
-    kept = np.array([next(last) if column in leaving else column for column in range(count)])
-    return kept, rest, -_routine("gesv", dtype)(null[rest].T, null[kept].T)[2].T
+    for column, other in zip((column for column in leaving if column < count), last):
+        order[column], order[other] = other, column
+    kept, rest = order[:count], order[count:]
+    return kept, rest, -lapack.gesv(null[rest].T, null[kept].T)[2].T

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -15,7 +15,8 @@ Array = NDArray[Any]
 
 # Passes go block by block, so that several operations share one trip to memory. A block has this
 # many entries, over all the vectors that are to stay in the cache.
-BLOCK = 2**17
+BLOCK = 3 * 2**15
+MOST_VECTORS = 64  # more than these do not stay there, since narrower blocks cost too many calls
 
 # A sum of squares between these bounds has neither overflowed nor lost digits to underflow.
 _SMALL, _LARGE = 2.0**-450, 2.0**450
@@ -76,27 +77,31 @@ class Space:
         self.dtype: np.dtype[Any] = np.dtype(dtype)
         self.eps = float(np.finfo(self.dtype.char).eps)
         self.multiply = multiply
-        self._blocks: dict[int, list[slice]] = {}
-        self.deferred: list[float] = []
-        self._waiting: list[float] = []
+        self._is_one_block = size <= BLOCK // MOST_VECTORS
+        # For a block of rows and a vector. The quicker call would copy a block with gaps.
+        self.product: Callable[[Array, Array], Array] = (
+            np.ndarray.dot if self._is_one_block else np.matmul
+        )
+        self.deferred: Sequence[float] = ()
+        self._waiting: Sequence[float] = ()
 
     def empty(self, *rows: int) -> Array:
         return np.empty((*rows, self.size), self.dtype)
 
-    def blocks(self, vectors: int) -> list[slice]:
-        """Cut the entries into runs for a pass that goes more than once over so many vectors."""
-        if vectors not in self._blocks:
-            width = max(BLOCK // min(max(vectors, 8), 64), 1)
-            self._blocks[vectors] = [slice(i, i + width) for i in range(0, self.size, width)]
-        return self._blocks[vectors]
+    def blocks(self, vectors: int, *arrays: Array) -> Iterable[Sequence[Array]]:
+        """Cut arrays into runs of entries, for a pass that returns to so many vectors."""
+        if self._is_one_block:
+            return (arrays,)
+        width = BLOCK // min(max(vectors, 8), MOST_VECTORS)
+        return ([one[..., i : i + width] for one in arrays] for i in range(0, self.size, width))
 
     def defer(self, *local_norms: float) -> None:
         """Let these norms ride on the next reduction, which leaves them in ``deferred``."""
-        self._waiting = list(local_norms)
+        self._waiting = local_norms
 
     def sum(self, values: Array | Sequence[float]) -> Array:
         """Add ``values`` over the ranks, in one reduction."""
-        waiting, self._waiting = self._waiting, []
+        waiting, self._waiting = self._waiting, ()
         if self.ranks.size == 1:
             self.deferred = waiting or self.deferred
             return np.asarray(values)
@@ -106,6 +111,10 @@ class Space:
             bins = message[len(values) :].real.reshape(-1, 3)
             self.deferred = [_from_bins(*row) for row in bins]
         return message[: len(values)]
+
+    def add(self, value: float) -> float:
+        """Do the same for one number."""
+        return float(self.sum((value,)).item())
 
     def norm(self, vector: Array) -> float:
         """Return the Euclidean norm, in one reduction."""

@@ -50,12 +50,13 @@ class Ring(Rows):
         """Return a copy of the rows that follow the head."""
         return self.rows.take(range(self.head + 1, self.head + 1 + count), 0, mode="wrap")
 
-    def terms(self, weights: Array) -> list[Term]:
+    def terms(self, weights: list[complex]) -> list[Term]:
         """Pair weights, newest first, with one or two runs of rows."""
-        rows, head = self.rows, self.head
+        rows, head, count = self.rows, self.head, len(weights)
         ahead = len(rows) - head
-        if len(weights) <= ahead:
-            return [(weights, rows[head : head + len(weights)])]
-        if len(weights) == len(rows):
-            return [(np.concatenate((weights[ahead:], weights[:ahead])), rows)]
-        return [(weights[:ahead], rows[head:]), (weights[ahead:], rows[: len(weights) - ahead])]
+        if count == len(rows):
+            return [(np.array(weights[ahead:] + weights[:ahead], rows.dtype), rows)]
+        array = np.array(weights, rows.dtype)
+        if count <= ahead:
+            return [(array, rows[head : head + count])]
+        return [(array[:ahead], rows[head:]), (array[ahead:], rows[: count - ahead])]

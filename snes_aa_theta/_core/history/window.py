@@ -11,22 +11,44 @@ damping takes one pass over the Δy; any other β takes one over the basis as we
 from __future__ import annotations
 
 import math
-from typing import NamedTuple
+from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
-from .basis import Addition, Basis
+from .basis import Basis
 from .space import Array, Space, local_dot, local_norm
 from .storage import Ring, Term
 
 
-class Window(NamedTuple):
+@dataclass(slots=True)
+class Window:
     """The least-squares problem, in orthonormal coordinates and in units of ‖w‖."""
 
-    residual: Array  # w
-    differences: Array  # the columns Δw_j, newest first
-    sizes: Array  # for each column, the larger norm of the two residuals that it joins, or 1 for 0
-    predicted: Array | None  # the last step's Σ α_j w_j; 0 if that step was taken again
+    # The Δw_j, newest first and each over its size; then w; then the prediction.
+    columns: Array
+    sizes: Array  # for each Δw_j, the larger norm of the two residuals that it joins, or 1 for 0
+    is_linked: bool  # whether a step has led here
+
+    @property
+    def residual(self) -> Array:
+        return self.columns[:, -2]
+
+    @property
+    def differences(self) -> Array:
+        """Return the columns Δw_j, newest first."""
+        return self.columns[:, :-2] * self.sizes
+
+    @property
+    def predicted(self) -> Array | None:
+        """Return the last step's Σ α_j w_j; 0 if that step was taken again."""
+        return self.columns[:, -1] if self.is_linked else None
+
+
+@lru_cache(maxsize=128)
+def _order(count: int, repeat: bool) -> Array:
+    """Index so many differences and the last two vectors, after a copy of w if ``repeat``."""
+    return np.array([-2] * repeat + [*range(count), -2, -1])
 
 
 def _basis_rows(depth: int) -> int:
@@ -68,11 +90,11 @@ class History:
         self._steps.head = self.depth
         # A like ring for the parts of Δw that the basis lacks. Only a singular M can need it.
         self._unseen: Ring | None = None
-        # Coefficients of the accepted residual, the differences newest first, and the prediction.
+        # Coefficients of the differences newest first, the accepted residual, and the prediction.
         self._known = np.empty((2, 0), self.space.dtype)
         self._sizes: list[float] = []
         self._accepted_norm: float | None = None
-        self._new: Addition | None = None
+        self._new: tuple[float, Array] | None = None  # the measured norm, and coefficients
         self._joined: tuple[Array, list[float], Window] | None = None
 
     def grow(self, depth: int) -> None:
@@ -91,20 +113,22 @@ class History:
     def truncate(self, count: int) -> None:
         """Keep the newest ``count`` complete differences."""
         if len(self._sizes) > count:
-            self._known[count + 1] = self._known[-1]
-            self._sizes, self._known = self._sizes[:count], self._known[: count + 2]
+            self._sizes, self._known = (
+                self._sizes[:count],
+                self._known.take(_order(count, False), 0),
+            )
             self._joined = None
 
     def detach(self) -> None:
         """Form no difference between the accepted residual and the next: the map has changed."""
         if self._accepted_norm is not None:
             self._accepted_norm = self._joined = None
-            self._known[0] = self._known[-1] = 0
+            self._known[-2:] = 0
 
     def differences(self) -> tuple[Array, Array]:
         """Return copies of the complete Δx and Δw: this rank's entries as rows, newest first."""
         count = len(self._sizes)
-        dw = np.matmul(*self._basis.expansion(self._known[1 : count + 1]))
+        dw = self._known[:count] @ self._basis.rows
         if self._unseen is not None:
             dw += self._unseen.older(count)
         return self._steps.older(count) - self.beta * dw, dw
@@ -117,7 +141,7 @@ class History:
         self.clear()
         for x_change, w_change in zip(dx[: self.depth][::-1], dw[: self.depth][::-1]):
             # Each is the difference from a residual of 0 at x = 0.
-            self._known[0], self._accepted_norm, self.previous[:] = 0, 0.0, 0
+            self._known[-2], self._accepted_norm, self.previous[:] = 0, 0.0, 0
             for ring in filter(None, (self._steps, self._unseen)):
                 ring.rows[ring.head] = 0
             x, residual = x_change.astype(self.space.dtype), -w_change.astype(self.space.dtype)
@@ -132,7 +156,7 @@ class History:
             self.truncate(max(self.depth - 1, 0))
         self._known = self._basis.retain(self._known)
         self._new, self._joined = self._basis.add(residual, self._known), None
-        return math.nan if self._new is None else self._new.norm
+        return math.nan if self._new is None else self._new[0]
 
     def window(self) -> Window:
         """Return the small problem for the residual last measured. Repeats are free."""
@@ -141,25 +165,20 @@ class History:
     def _join(self) -> tuple[Array, list[float], Window]:
         """Return the coefficients, sizes and window that include the residual last measured."""
         assert self._new is not None
-        norm, new, _ = self._new
-        known, sizes, accepted = self._known, self._sizes, self._accepted_norm
+        (norm, new), sizes, accepted = self._new, self._sizes, self._accepted_norm
         if accepted is not None and self.depth:
-            known = np.concatenate((known[:1], known))
-            known[1] = new - known[0]
+            known = self._known.take(_order(len(sizes), True), 0)
+            newest = known[0]
+            np.subtract(new, newest, newest)
             sizes = [max(norm, accepted), *sizes]
         else:
-            known = known.copy()
-        known[0] = new
+            known = self._known.copy()
+        known[-2] = new
         unit = norm or 1.0
-        vectors = self._basis.coordinates(known)
-        vectors /= unit
-        window = Window(
-            vectors[0],
-            vectors[1:-1].T,
-            np.array([size / unit or 1.0 for size in sizes]),
-            None if accepted is None else vectors[-1],
-        )
-        self._joined = known, sizes, window
+        columns = self._basis.gram.coordinates(known)
+        scales = np.array([size or unit for size in sizes] + [unit, unit])
+        columns /= scales
+        self._joined = known, sizes, Window(columns, scales[:-2] / unit, accepted is not None)
         return self._joined
 
     def advance(
@@ -172,21 +191,21 @@ class History:
         """
         assert self._new is not None
         known, self._sizes, _ = self._joined or self._join()
-        known[-1] = known[0] - gamma.dot(known[1 : len(gamma) + 1])
+        space, basis, norm = self.space, self._basis, self._new[0]
+        mixed = np.subtract(known[-2], gamma.dot(known[: len(gamma)]), known[-1])
         completed = self._turn(self._steps)
-        if self._new.unseen is not None or self._unseen is not None:
-            self._record_unseen(self._new.unseen)
-
-        terms = self._terms(gamma, beta, known[-1])
-        self._known, self._accepted_norm = known, self._new.norm
+        if basis.unseen is not None or self._unseen is not None:
+            self._record_unseen(basis.unseen)
+        self._known, self._accepted_norm = known, norm
         self._new = self._joined = None
+
+        terms = self._terms([1.0, *gamma.tolist()], beta, mixed)
+        image, unit = (residual, -norm) if basis.image is None else (basis.image, basis.length)
+        along = self._sweep(x, residual, completed, terms, image, unit if check else 0.0)
         if not check:
-            self._sweep(x, residual, completed, terms, None)
             return None
-        direction = self._basis.image() or (residual, -self._accepted_norm)
-        along = self._sweep(x, residual, completed, terms, direction if direction[1] else None)
-        along = self.space.sum((along,)).item()
-        return along and along / self.space.deferred[1]
+        along = space.add(along)
+        return along and along / space.deferred[1]
 
     def _turn(self, ring: Ring) -> Array | None:
         """Move the head on. Return the row that the new residual completes, if any."""
@@ -205,17 +224,15 @@ class History:
         if completed is not None:
             completed -= ring.rows[ring.head]
 
-    def _terms(self, gamma: Array, beta: float, mixed: Array) -> list[Term]:
-        """Return the terms that add up to minus the step."""
-        weights = np.empty(len(gamma) + 1, self.space.dtype)
-        weights[0], weights[1:] = 1, gamma
-        if not len(gamma):
-            return self._steps.terms(beta / self.beta * weights)
-        terms = self._steps.terms(weights)
-        if beta != self.beta:
-            terms.append(self._basis.expansion((self.beta - beta) * mixed))
-            if self._unseen is not None:
-                terms += self._unseen.terms((beta - self.beta) * weights)
+    def _terms(self, weights: list[complex], beta: float, mixed: Array) -> list[Term]:
+        """Return the terms that add up to minus the step, given 1 and the γ_j."""
+        if beta == self.beta:
+            return self._steps.terms(weights)
+        if len(weights) == 1:
+            return self._steps.terms([beta / self.beta])
+        terms = [*self._steps.terms(weights), ((self.beta - beta) * mixed, self._basis.rows)]
+        if self._unseen is not None:
+            terms += self._unseen.terms([(beta - self.beta) * weight for weight in weights])
         return terms
 
     def _sweep(
@@ -224,33 +241,35 @@ class History:
         residual: Array,
         completed: Array | None,
         terms: list[Term],
-        direction: tuple[Array, float] | None,
+        direction: Array,
+        unit: float,
     ) -> float:
         """Complete the last difference, start the next, and take the terms from ``x``, in one pass.
 
-        Return this rank's part of the step's product with a vector, over a number.
+        Return this rank's part of the step's product with ``direction / unit``, or 0 for no unit.
         """
-        head = self._steps.rows[self._steps.head]
-        (first_weights, first_rows), *others = terms
+        space, head = self.space, self._steps.rows[self._steps.head]
+        weights, rows = zip(*terms)
+        vectors = x, self.previous, residual, head, head if completed is None else completed
         x_norm = step_norm = along = 0.0
-        for block in self.space.blocks(6):
-            here, before = x[block], self.previous[block]
-            newest = np.multiply(residual[block], self.beta, out=head[block])
+        for here, before, minus_w, newest, difference, towards, *parts in space.blocks(
+            6, *vectors, direction, *rows
+        ):
+            np.multiply(minus_w, self.beta, newest)
             if completed is not None:
-                difference = completed[block]
                 difference -= newest
                 before -= here  # in place, to keep fewer arrays in the cache
                 difference -= before
             before[:] = here
-            back = first_weights @ first_rows[:, block]
-            for weights, rows in others:
-                back += weights @ rows[:, block]
+            back = space.product(weights[0], parts[0])
+            for i in range(1, len(parts)):
+                back += space.product(weights[i], parts[i])
             here -= back
             x_norm = math.hypot(x_norm, local_norm(here))
             step_norm = math.hypot(step_norm, local_norm(back))
-            if direction is not None:
-                along -= local_dot(back, direction[0][block], direction[1])
-        self.space.defer(x_norm, step_norm)
+            if unit:
+                along -= local_dot(back, towards, unit)
+        space.defer(x_norm, step_norm)
         return along
 
     def shorten(self, x: Array, fraction: float) -> None:

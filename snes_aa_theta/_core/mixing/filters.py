@@ -50,12 +50,9 @@ class Columns(NamedTuple):
         return Columns(places, self.sizes[wanted], self.noise, factor)
 
 
-def factorise(differences: Array, sizes: Array, residual: Array, eps: float) -> Columns:
-    """Scale and factorise the columns, leaving out any that is zero to rounding."""
-    matrix = np.empty((len(residual), len(sizes) + 1), residual.dtype, order="F")
-    np.divide(differences, sizes, out=matrix[:, :-1])
-    matrix[:, -1] = residual
-    columns = Columns(range(len(sizes)), sizes, NOISE * eps, dense.triangular_factor(matrix))
+def nonzero_columns(factor: Array, sizes: Array, eps: float) -> Columns:
+    """Return the factorised columns, leaving out any that is zero to rounding."""
+    columns = Columns(range(len(sizes)), sizes, NOISE * eps, factor)
     if columns.is_independent():
         return columns
     return columns.keep(columns.lengths > columns.noise)

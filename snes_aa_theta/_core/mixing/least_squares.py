@@ -6,6 +6,7 @@ Minimising ‖Σ α_j w_j‖ with Σ α_j = 1 is minimising ‖w − Σ γ_j Δw
 from __future__ import annotations
 
 import math
+from operator import sub
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +15,7 @@ from ..history import dense
 from ..history.space import Array
 from ..history.window import Window
 from ..settings import Settings
-from .filters import FILTERS, Columns, factorise
+from .filters import FILTERS, Columns, nonzero_columns
 
 
 class Mix(NamedTuple):
@@ -26,24 +27,47 @@ class Mix(NamedTuple):
     events: tuple[str, ...] = ()
 
     @property
-    def alpha(self) -> Array:
+    def alpha(self) -> tuple[complex, ...]:
         """Return the coefficients of the iterates, oldest first."""
-        return _alpha(self.gamma)[::-1]
+        return _alpha(self.gamma)
 
 
 PLAIN = Mix(np.empty(0), 1.0, 0)
 
 
-def _alpha(gamma: Array) -> Array:
-    padded = np.array([1.0, *gamma.tolist(), 0.0])
-    return padded[:-1] - padded[1:]
+def _alpha(gamma: Array) -> tuple[complex, ...]:
+    padded = [0.0, *gamma.tolist()[::-1], 1.0]
+    return tuple(map(sub, padded[1:], padded))
 
 
 def minimise(window: Window, depth: int, settings: Settings, eps: float) -> Mix:
     """Return the best combination that uses at most ``depth`` differences."""
-    if not depth or not (length := dense.norm(window.residual)):
+    if not depth:
         return PLAIN
-    columns = factorise(window.differences[:, :depth], window.sizes[:depth], window.residual, eps)
+    matrix, sizes = window.columns, window.sizes
+    if depth < len(sizes):
+        matrix, sizes = matrix[:, [*range(depth), -2, -1]], sizes[:depth]
+    lapack = dense.routines(matrix.dtype)
+    packed = lapack.geqrf(matrix[:, :-1])[0]
+
+    # Usually no control can act, because the columns are far from dependent.
+    controlled = settings.filter_length or settings.filter_angle or settings.tikhonov
+    if len(packed) > depth and not (controlled or settings.alpha_bound):
+        triangle = packed[:depth, :depth]
+        inverse, singular = lapack.trtri(triangle)
+        # A bound, since the columns are at most 2 long. LAPACK's Q below the diagonal adds little.
+        condition = 2 * math.sqrt(depth) * lapack.nrm2(inverse.ravel("K"))
+        limit = min(eps**-0.5, settings.condition_limit or math.inf)
+        if not singular and condition <= limit and (theta := abs(packed.item(depth, depth))):
+            return Mix(lapack.trsv(triangle, packed[:depth, depth]) / sizes, min(theta, 1.0), depth)
+    return _with_controls(dense.upper_part(packed), sizes, settings, eps)
+
+
+def _with_controls(factor: Array, sizes: Array, settings: Settings, eps: float) -> Mix:
+    """Solve the problem, given R in the QR factorisation of the scaled columns followed by w."""
+    if not (length := dense.norm(factor[:, -1])):
+        return PLAIN
+    depth, columns = len(sizes), nonzero_columns(factor, sizes, eps)
     events = ["dependent"] if len(columns.places) < depth else []
     for name, rule in FILTERS.items():
         before, columns = columns, rule(columns, settings)
