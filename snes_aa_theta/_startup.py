@@ -18,7 +18,21 @@ def is_own_command() -> bool:
     return sys.orig_argv[-len(sys.argv)] in ("snes_aa_theta", "-msnes_aa_theta")
 
 
-def start_petsc() -> None:
+def start_petsc() -> Exception | None:
+    """Start PETSc and MPI. Return the error if either cannot be imported."""
+    try:
+        _read_command_line()
+        importlib.import_module("petsc4py.PETSc")
+        importlib.import_module("mpi4py.MPI")
+    except Exception as error:
+        if sys.modules.get("petsc4py.PETSc"):  # so the program may well ask for a type by name
+            message = f"the SNES types aa_theta and newtonaa are not registered: {error}"
+            warnings.warn(message, RuntimeWarning, stacklevel=3)
+        return error
+    return None
+
+
+def _read_command_line() -> None:
     """Start PETSc with the command line, unless the program has started it already."""
     if "petsc4py.PETSc" in sys.modules:
         return

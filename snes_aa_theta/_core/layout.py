@@ -28,6 +28,7 @@ class Layout(ABC):
     total: int
     first: int  # the global index of this rank's first entry
     dtype: DTypeLike
+    may_need_real_coefficients = False  # it is complex, but its map may not be complex-linear
     identity: object = None  # changes when vectors of the same size come to mean something else
 
     @abstractmethod

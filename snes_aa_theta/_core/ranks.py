@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+import builtins
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any, TypeVar
 
 if TYPE_CHECKING:
@@ -22,6 +25,10 @@ class Ranks:
 
             self._mpi = MPI
 
+    def is_same(self, comm: Intracomm) -> bool:
+        """Tell whether a communicator of several ranks has these, in this order."""
+        return self.size > 1 and self._comm.Compare(comm) in (self._mpi.IDENT, self._mpi.CONGRUENT)
+
     def add(self, values: NDArray[Any]) -> NDArray[Any]:
         """Overwrite an array with its sum over the ranks, and return it."""
         if self.size > 1:
@@ -41,6 +48,20 @@ class Ranks:
         """Return every rank's value, on every rank."""
         return [value] if self.size == 1 else list(self._comm.allgather(value))
 
+    @contextmanager
+    def together(self) -> Iterator[None]:
+        """If the block raises on any rank, raise on all, so that none is left waiting."""
+        try:
+            yield
+        except Exception as error:
+            known = (kind.__name__ for kind in type(error).__mro__ if kind.__module__ == "builtins")
+            self.gather((next(known), str(error)))
+            raise
+        if self.size > 1:
+            for rank, failure in enumerate(self.gather(None)):
+                if failure is not None:
+                    raise _like(*failure, rank)
+
     def add_on_machine(self, value: float) -> float:
         """Return the sum over the ranks that share this one's memory."""
         if self.size == 1:
@@ -49,3 +70,13 @@ class Ranks:
         total = float(machine.allreduce(value))
         machine.Free()
         return total
+
+
+def _like(kind: str, message: str, rank: int) -> Exception:
+    """Return another rank's error, as its nearest built-in class that takes a message."""
+    message = f"{message} (on rank {rank})"
+    try:
+        error: Exception = getattr(builtins, kind)(message)
+    except TypeError:
+        return RuntimeError(message)
+    return error

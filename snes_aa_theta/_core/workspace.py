@@ -30,7 +30,7 @@ class Workspace:
     def prepare(self, layout: Layout, settings: Settings, most_steps: int | None) -> None:
         """Get ready for a solve. The history is empty, unless the user asks to keep it."""
         # More columns than unknowns are dependent, and more than steps are never filled.
-        usable = layout.total
+        usable = layout.total * (1 + layout.may_need_real_coefficients)
         if most_steps is not None and not settings.keep_history:
             usable = min(usable, max(most_steps - 1, 0))
         depth = min(settings.depth, usable)

@@ -2,50 +2,49 @@
 
 from __future__ import annotations
 
-import itertools
 import warnings
-from collections.abc import Callable, Mapping
-from contextlib import ExitStack
+from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
-from petsc4py import PETSc
 
-from .._core.history.space import Array
+from .._core.ranks import Ranks
+from .._core.settings import Settings
 from .._core.step import StepCallback
-from .._petsc.ffi.errors import root_cause
-from .._petsc.ffi.registration import TYPE_NAME
-from .._petsc.ffi.vectors import entries
-from .._petsc.problem.state import history, set_step_callback
-from .box import read_box
-from .keywords import database_entries, in_keywords
-from .packing import numbers
-from .problem import Problem
-from .result import FixedPointResult, in_words
-
-_solves = itertools.count()
+from .._core.workspace import Workspace
+from .box import read_box, sides
+from .flat import ranks_of
+from .function import Function, WithNewton
+from .iteration import Iteration
+from .keywords import check_callable, read_keywords, split
+from .output import Output
+from .packing import Packing, has_parts, numbers, stacks
+from .problem import NO_VALUE
+from .result import FixedPointResult, Reason
+from .tree import check_depth
 
 
 def fixed_point(
-    g: Callable[..., ArrayLike],
-    x0: ArrayLike,
+    g: Callable[..., Any],
+    x0: Any,
     args: Any = (),
     *,
     bounds: Any = None,
     objective: Callable[..., float] | None = None,
     callback: StepCallback | None = None,
+    comm: Any = None,
     **options: Any,
 ) -> FixedPointResult:
-    """Solve g(x) = x on this process alone.
+    """Solve g(x) = x.
 
     Parameters
     ----------
     g
-        Called as ``g(x, *args)``. It returns a scalar or an array of the shape of x.
+        Called as ``g(x, *args)``. It returns a value of the form and shape of x.
     x0
-        The start, real or complex. It is not changed. An array's class is kept, and a scalar is
-        broadcast to the shape of the bounds or of g's value.
+        The start, real or complex: an array, or a tuple or dict of them. It is not changed. An
+        array's class is kept, and a lone scalar takes the shape of the bounds or of g's value.
     args
         Further arguments of ``g`` and ``objective``.
     bounds
@@ -55,6 +54,8 @@ def fixed_point(
         An accelerated step that raises ``objective(x, *args)`` is refused.
     callback
         As for `set_step_callback`.
+    comm
+        The ranks that each hold a piece of x. By default this process works alone.
     **options
         Any option without its ``-snes_aa_theta_``, such as ``m=3``, and PETSc's ``rtol``,
         ``atol``, ``stol``, ``max_it``, ``max_funcs`` and ``divergence_tolerance``.
@@ -64,77 +65,93 @@ def fixed_point(
     RuntimeWarning
         If the solve does not converge.
     """
-    if not callable(g):
-        raise TypeError(f"g must be callable; got {g!r}")
-    if objective is not None and not callable(objective):
-        raise TypeError(f"objective must be callable; got {objective!r}")
-    defaults = {
-        # PETSc's own atol of 1e-50 would accept any start of a problem on a smaller scale.
-        "atol": np.finfo(PETSc.RealType).tiny,
-        "max_funcs": "unlimited",
-        "residual": None if bounds is None else "fixed_point",
-        "objective": objective is not None,
-    }
-    settings = database_entries(options, defaults)
-    start = numbers(x0, "x0")
-    box = None if bounds is None else read_box(bounds, start)
+    ranks = ranks_of(comm)
+    with ranks.together():
+        if not callable(g):
+            raise TypeError(f"g must be callable; got {g!r}")
+        check_callable(objective=objective, callback=callback)
+        given: dict[str, Any] = {"objective": objective is not None}
+        given |= read_keywords(options, "fixed_point", "args, bounds, callback, comm")
+        if bounds is not None:
+            given = {"residual": "fixed_point", **given}
     args = tuple(args) if isinstance(args, tuple | list) else (args,)
-    problem = Problem(g, objective, args, start, box)
 
-    with ExitStack() as cleanup:
-        snes, x = _create(problem, settings, cleanup)
-        if objective is not None:
-            snes.setObjective(problem.objective)
-        set_step_callback(snes, callback)
-        result = _solve(problem, snes, x)
-    if not result.converged:
-        message = f"fixed_point did not converge in {len(result.history)} steps: {result.reason}"
-        warnings.warn(message, RuntimeWarning, stacklevel=2)
-    return result
+    def value_at(x: Any) -> Any:
+        return g(x, *args)
 
-
-def _create(
-    problem: Problem, settings: Mapping[str, str], cleanup: ExitStack
-) -> tuple[PETSc.SNES, PETSc.Vec]:
-    """Return a SNES and its start. They and their options last as long as ``cleanup``."""
-
-    def vector(values: Array) -> PETSc.Vec:
-        result = PETSc.Vec().createSeq(values.size, comm=PETSc.COMM_SELF)
-        cleanup.callback(result.destroy)
-        result.setArray(values)
-        return result
-
-    prefix = f"aa_theta_fixed_point_{next(_solves)}_"
-    database = PETSc.Options(prefix)
-    for key, text in settings.items():
-        database.setValue(key, text)
-        cleanup.callback(database.delValue, key)
-    snes = PETSc.SNES().create(PETSc.COMM_SELF)
-    cleanup.callback(snes.destroy)
-    snes.setOptionsPrefix(prefix)
-    snes.setType(TYPE_NAME)
-    snes.setFunction(problem.function, vector(problem.start))
-    if problem.box is not None:
-        sides = (side.clip(PETSc.NINFINITY, PETSc.INFINITY) for side in problem.box)
-        snes.setVariableBounds(*map(vector, sides))
-    return snes, vector(problem.start)
-
-
-def _solve(problem: Problem, snes: PETSc.SNES, x: PETSc.Vec) -> FixedPointResult:
-    failure: BaseException | None
+    packing, value = _begin(value_at, x0, (None, None) if bounds is None else bounds, ranks)
+    settings, tolerances = split(given, len(packing.tree.names))
+    _check_newton(settings, ranks)
+    kind = WithNewton if settings.handover else Function
+    problem = kind(packing, value_at, objective and (lambda x: objective(x, *args)))
+    output, workspace = Output(settings, ranks), Workspace()
+    workspace.prepare(packing.flat, settings, tolerances.max_it)
+    plain_atol = settings.weights == "auto" and "weights" not in given
     try:
-        snes.setFromOptions()
-        snes.solve(None, x)
-        failure = problem.fatal_exception(snes)
-    except Exception as error:
-        failure = in_keywords(root_cause(error), snes.getOptionsPrefix())
-    problem.forget_exception()
-    if failure is not None:
-        try:
-            raise failure  # out here, so that PETSc's error does not become its context
-        finally:
-            del failure  # its traceback holds this frame
-    reason, steps = snes.getConvergedReason(), history(snes)
-    with entries(x, readonly=True) as values:
-        solution = problem.packing.unpack(values)
-    return FixedPointResult(solution, reason > 0, steps, in_words(reason, steps))
+        with output.reporter() as reporter:
+            solve = Iteration(
+                problem, settings, tolerances, workspace, reporter, callback, plain_atol
+            )
+            while solve.reason is None:
+                problem.evaluate(value)
+                value = NO_VALUE
+                solve.advance()
+        if solve.reason is Reason.NOT_FINITE:
+            problem.raise_held_exception()
+        problem.settle()
+    finally:
+        problem.forget_exception()
+    steps, reason = solve.solver.steps, solve.in_words()
+    if not solve.reason.is_convergence:
+        message = f"fixed_point did not converge in {len(steps)} steps: {reason}"
+        warnings.warn(message, RuntimeWarning, stacklevel=2)
+    solution = packing.unpack(problem.point)
+    return FixedPointResult(solution, solve.reason.is_convergence, steps, reason)
+
+
+def _begin(g: Callable[[Any], Any], x0: Any, bounds: Any, ranks: Ranks) -> tuple[Packing, Any]:
+    """Return the form of x, and g at the start if it took that to find the form."""
+    if ranks.size > 1:
+        return Packing(x0, bounds, ranks), NO_VALUE
+    check_depth(x0, "x0")
+    if has_parts(x0):
+        return _as_parts_or_rows(g, x0, bounds, ranks)
+    start = numbers(x0, "x0")
+    if start.ndim:
+        return Packing(start, bounds, ranks), NO_VALUE
+    box = read_box(*sides(bounds), "x0", np.iscomplexobj(start))
+    if box is not None and box.lower.ndim:
+        start = np.full(box.lower.shape, start)
+    packing = Packing(start, bounds, ranks)
+    value = numbers(g(packing.unpack(packing.start)), "g")
+    if value.ndim and not start.ndim:
+        return Packing(np.full(value.shape, start), bounds, ranks), NO_VALUE
+    return packing, value
+
+
+def _as_parts_or_rows(
+    g: Callable[[Any], Any], x0: Any, bounds: Any, ranks: Ranks
+) -> tuple[Packing, Any]:
+    """Arrays of one shape may also be the rows of a matrix, for a g that cannot take a tuple."""
+    if not stacks(x0):
+        return Packing(x0, bounds, ranks), NO_VALUE
+
+    def tried(start: Any) -> tuple[Packing, Any]:
+        packing = Packing(start, bounds, ranks)
+        value = g(packing.unpack(packing.start))
+        packing.pack(value, packing.flat.empty())
+        return packing, value
+
+    try:
+        return tried(x0)
+    except (TypeError, AttributeError, ValueError):
+        with suppress(Exception):
+            return tried(np.asarray(x0))
+        raise
+
+
+def _check_newton(settings: Settings, ranks: Ranks) -> None:
+    if settings.reuse and not settings.handover:
+        raise ValueError("reuse needs a matrix to keep, and on arrays only handover makes one")
+    if settings.handover and ranks.size > 1:
+        raise ValueError("handover makes a dense Jacobian, so it cannot be used with a comm")

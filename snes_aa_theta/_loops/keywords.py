@@ -1,17 +1,29 @@
-"""Keywords as entries of PETSc's options database, and its flags as keywords again."""
+"""Options and tolerances, given as keywords."""
 
 from __future__ import annotations
 
 import os
-import re
+import sys
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
-from petsc4py import PETSc
 
+from .._core.guards.recovery import RUNAWAY
 from .._core.kinds import DEFAULT, FACTOR, UNLIMITED, Kind, integer, real
-from .._core.options import OPTIONS, PREFIX, show
+from .._core.options import OPTIONS, settings_from, show
+from .._core.settings import Settings
+
+
+class Tolerances(NamedTuple):
+    """They mean what PETSc's do."""
+
+    rtol: float = 1e-8
+    atol: float = sys.float_info.min  # any more would accept the start of a problem on that scale
+    stol: float = 1e-20
+    max_it: int = 10000
+    max_funcs: int = UNLIMITED
+    divergence_tolerance: float = RUNAWAY
 
 
 def _or_off(kind: Kind, off: float) -> Kind:
@@ -31,29 +43,37 @@ _TOLERANCES = {
 _KINDS = {name: option.kind for name, option in OPTIONS.items()} | _TOLERANCES
 
 
-def database_entries(keywords: Mapping[str, Any], defaults: Mapping[str, Any]) -> dict[str, str]:
-    """Check the keywords, and return the text of each under its name in the database."""
-    entries = {}
-    for name, value in [*defaults.items(), *keywords.items()]:
+def read_keywords(keywords: Mapping[str, Any], taker: str, others: str) -> dict[str, Any]:
+    """Return the value of each keyword that is not a default. ``taker`` also takes ``others``."""
+    given = {}
+    for name, value in keywords.items():
         if value is None:
             continue
         if name not in _KINDS:
-            known = ", ".join(["args", "bounds", "callback", *_KINDS])
-            raise TypeError(f"fixed_point has no option '{name}'. It takes {known}")
-        text = _text(name, value)
+            known = ", ".join([others, *_KINDS])
+            raise TypeError(f"{taker} has no option '{name}'. It takes {known}")
         try:
-            parsed = _KINDS[name].parse(text)
+            parsed = _KINDS[name].parse(_text(name, value))
         except ValueError:
             raise ValueError(f"{name} must be {_KINDS[name].allows}; got {value!r}") from None
-        if parsed is DEFAULT:
-            continue
-        if name not in _TOLERANCES:
-            entries[PREFIX + name] = text
-        elif name == "divergence_tolerance" and not parsed:
-            entries[f"snes_{name}"] = str(getattr(PETSc, "UNLIMITED", -1))
-        else:
-            entries[f"snes_{name}"] = show(parsed)
-    return entries
+        if parsed is not DEFAULT:
+            given[name] = parsed
+    return given
+
+
+def split(given: Mapping[str, Any], parts: int) -> tuple[Settings, Tolerances]:
+    """Fill in the defaults. Several parts may have unlike units, so they are balanced."""
+    options = {name: value for name, value in given.items() if name in OPTIONS}
+    tolerances = {name: value for name, value in given.items() if name not in OPTIONS}
+    if parts > 1:
+        options.setdefault("weights", "auto")
+    return settings_from(options), Tolerances(**tolerances)
+
+
+def check_callable(**functions: object) -> None:
+    for name, function in functions.items():
+        if function is not None and not callable(function):
+            raise TypeError(f"{name} must be callable; got {function!r}")
 
 
 def _text(name: str, value: Any) -> str:
@@ -63,11 +83,3 @@ def _text(name: str, value: Any) -> str:
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
     return show(list(value) if isinstance(value, range) else value)
-
-
-def in_keywords(error: BaseException, prefix: str) -> BaseException:
-    """Return the error with a keyword in place of each flag that has this prefix."""
-    if isinstance(error, ValueError | TypeError | OSError | MemoryError):
-        flag = re.compile(f"-{prefix}(?:{PREFIX}|snes_)")
-        error.args = tuple(flag.sub("", a) if isinstance(a, str) else a for a in error.args)
-    return error

@@ -1,123 +1,104 @@
-"""The user's g and objective as the callbacks of a SNES."""
+"""The core's `Problem`, for a map whose values arrive in a flat vector."""
 
 from __future__ import annotations
 
 import math
 import reprlib
 from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
-from petsc4py import PETSc
 
-from .._core.history.space import Array
-from .._petsc.ffi.reasons import NOT_FINITE
-from .._petsc.ffi.vectors import entries
-from .._petsc.problem.state import state_of
+from .._core.history.space import Array, Space
+from .._core.problem import Problem
+from .._core.record import Finding
+from .._core.renewal.schedule import Plan
+from .._core.status import Status
 from .box import Box
-from .packing import Packing, numbers
+from .flat import Flat
 
 # NumPy's warnings of a domain error or an overflow are exceptions under `python -W error`.
-_OUT_OF_DOMAIN = (ValueError, ArithmeticError, RuntimeWarning)
-_NO_VALUE: Any = object()
+OUT_OF_DOMAIN = (ValueError, ArithmeticError, RuntimeWarning)
+NO_VALUE: Any = object()
 
 
-class Problem:
-    """F(x) = x − g(x), for one solve."""
+class FlatProblem(Problem):
+    """F(x) = x − P(g(x)), where P projects on the bounds. For one solve."""
 
-    def __init__(
-        self,
-        g: Callable[..., ArrayLike],
-        objective: Callable[..., float] | None,
-        args: tuple[Any, ...],
-        start: Array,
-        box: Box | None,
-    ) -> None:
-        self._g, self._objective, self._args = g, objective, args
-        self._start_type = start.dtype
+    status: Status | None = None  # of the solve, once it has begun
+    space: Space  # likewise: the history's, since the norms of a step wait for its next reduction
+
+    def __init__(self, flat: Flat, start: Array, box: Box | None, eps: float) -> None:
+        self.flat, self.box, self.bounds, self.eps = flat, box, box, eps
+        self.point, self.f = start, flat.empty()
+        self.is_current = False  # f belongs to the point
+        self.evaluations = 0
+        self._norm: float | None = None
         self._held: tuple[int, Exception] | None = None  # the step, and what a NaN stood for
-        self._first = _NO_VALUE  # g at the start, if it is known already
-        if not start.ndim:
-            start = self._broadcast(start, box)
-        self._lay_out(start, box)
 
-    def _lay_out(self, start: Array, box: Box | None) -> None:
-        self.packing = Packing(start)
-        self.start = self.packing.pack(start)
-        self.box = None if box is None else box.packed(self.packing)
-        if self.box is not None:
-            self.start = self.box.clip(self.start)
-            if np.isnan(self.start).any():
-                raise ValueError("x0 holds NaN, which lies within no bounds")
+    def x(self) -> AbstractContextManager[Array]:
+        return nullcontext(self.point)
 
-    def _broadcast(self, start: Array, box: Box | None) -> Array:
-        """Give a scalar start the shape of the bounds, and then that of g's value."""
-        if box is not None and box.lower.ndim:
-            start = np.full(box.lower.shape, start)
-        self._lay_out(start, box)
-        value = numbers(self._g(self.packing.unpack(self.start), *self._args), "g")
-        if value.ndim and not start.ndim:
-            return np.full(value.shape, start)
-        self._first = value
-        return start
+    def residual(self) -> AbstractContextManager[Array]:
+        return nullcontext(self.f)
 
-    def function(self, snes: PETSc.SNES, x: PETSc.Vec, f: PETSc.Vec) -> None:
-        value, self._first = self._first, _NO_VALUE
-        if value is _NO_VALUE:
-            value = self._call(self._g, snes, x)
-        if value is _NO_VALUE:
-            with entries(f) as out:
-                out[:] = np.nan
-            return
-        value = numbers(value, "g")
-        state = state_of(snes)
-        state.precision = max(state.precision, _coarse(self._start_type), _coarse(value.dtype))
-        flat = self.packing.pack(value)
-        with entries(x, readonly=True) as point, entries(f) as out, np.errstate(all="ignore"):
-            np.subtract(point, flat, out=out)
+    def moved(self) -> None:
+        self.is_current = False
 
-    def objective(self, snes: PETSc.SNES, x: PETSc.Vec) -> float:
-        assert self._objective is not None
-        value = self._call(self._objective, snes, x)
-        if value is _NO_VALUE or np.ma.is_masked(value):
-            return math.nan
-        array = np.asarray(value)
-        if array.size != 1 or array.dtype.kind not in "iuf":
-            raise TypeError(f"objective must return one real number; got {reprlib.repr(value)}")
-        return float(array.item())
+    def take_value(self) -> None:
+        """g at the point has been put in ``f``."""
+        self.to_residual(self.point, self.f)
+        self.is_current, self._norm = True, None
 
-    def _call(self, function: Callable[..., Any], snes: PETSc.SNES, x: PETSc.Vec) -> Any:
-        with entries(x, readonly=True) as point:
+    def to_residual(self, point: Array, value: Array) -> None:
+        """Overwrite g at a point with F there."""
+        self.evaluations += 1
+        with np.errstate(all="ignore"):
             if self.box is not None:
-                point = self.box.clip(point.real)
-                if np.isnan(point).any():
-                    return _NO_VALUE
-            argument = self.packing.unpack(point)
+                value[np.isinf(value)] = np.nan  # a failure, which no bound should hide
+                self.box.project(value)
+            np.subtract(point, value, out=value)
+
+    def find_w(self, plan: Plan) -> Finding:
+        """Make `residual` ready, once F is known."""
+        return Finding()
+
+    def function_norm(self) -> float:
+        if self._norm is None:
+            with np.errstate(all="ignore"):
+                self._norm = self.space.norm(self.f)
+        return self._norm
+
+    def attempt(self, call: Callable[[], Any], *, is_probe: bool = False) -> Any:
+        """Call a function of the user's. Outside its domain there is `NO_VALUE`, on this rank.
+
+        That goes only for an accelerated point or a probe, where their own iteration never goes.
+        """
         try:
-            return function(argument, *self._args)
-        except _OUT_OF_DOMAIN as error:
-            # The user's own iteration goes neither to an accelerated point nor to a probe near x.
-            status = state_of(snes).status
-            if not (status and status.steps and (status.accelerated or x != snes.getSolution())):
+            return call()
+        except OUT_OF_DOMAIN as error:
+            status = self.status
+            if not (status and status.steps and (status.accelerated or is_probe)):
                 raise
             self._held = (len(status.steps), error) if status.accelerated else None
-            return _NO_VALUE
+            return NO_VALUE
 
-    def fatal_exception(self, snes: PETSc.SNES) -> Exception | None:
-        """Return the exception at the point where the solve has failed, if there was one."""
-        steps = state_of(snes).steps
-        if self._held is None or not steps or snes.getConvergedReason() != NOT_FINITE:
-            return None
-        step, error = self._held
-        return error if step == len(steps) else None
+    def objective_from(self, call: Callable[[], Any]) -> float:
+        """Return the user's objective, such that every rank sees the same number."""
+        with self.flat.ranks.together():
+            value = self.attempt(call)
+            array = np.asarray(math.nan if value is NO_VALUE or np.ma.is_masked(value) else value)
+            if array.size != 1 or array.dtype.kind not in "iuf":
+                raise TypeError(f"objective must return one real number; got {reprlib.repr(value)}")
+        return float(np.max(self.flat.ranks.gather(float(array.item()))))
+
+    def raise_held_exception(self) -> None:
+        """The solve has failed. If an exception at its last point was the cause, raise that."""
+        with self.flat.ranks.together():
+            if self._held and self.status and self._held[0] == len(self.status.steps):
+                raise self._held[1]
 
     def forget_exception(self) -> None:
         """Let go of the caller's frames, which its traceback holds."""
         self._held = None
-
-
-def _coarse(dtype: np.dtype[Any]) -> float:
-    """Return the rounding unit of a type if it is coarser than PETSc's, or else 0."""
-    eps = float(np.finfo(dtype).eps) if dtype.kind in "fc" else 0.0
-    return eps if eps > np.finfo(PETSc.RealType).eps else 0.0

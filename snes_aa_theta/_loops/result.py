@@ -1,33 +1,47 @@
-"""What `fixed_point` returns."""
+"""How a solve has ended, and what `fixed_point` returns."""
 
 from __future__ import annotations
 
+from enum import Enum
 from typing import Any, NamedTuple
 
-from .._core.record import Step
-from .._petsc.ffi.reasons import NOT_FINITE, Reason
+from .._core.guards.base import Ending
+from .._core.record import Cause, Step
 
-_WORDS = {
-    Reason.CONVERGED_FNORM_ABS: "the residual is below atol",
-    Reason.CONVERGED_FNORM_RELATIVE: "the residual has fallen by the factor rtol",
-    Reason.CONVERGED_SNORM_RELATIVE: "x is as accurate as rounding allows, or as stol asks",
-    Reason.DIVERGED_MAX_IT: "the limit on iterations, max_it, was reached",
-    Reason.DIVERGED_FUNCTION_COUNT: "the limit on evaluations of g, max_funcs, was reached",
-    Reason.DIVERGED_DTOL: "the iteration diverges",
-    Reason.DIVERGED_LOCAL_MIN: "progress has stopped",
-    NOT_FINITE: "g(x) - x is not finite: it holds NaN or infinity",
+
+class Reason(Enum):
+    ATOL = "the residual is below atol"
+    RTOL = "the residual has fallen by the factor rtol"
+    ROUNDING = "x is as accurate as rounding allows, or as stol asks"
+    SETTLED = "passes gain nothing more, and change the state by less than rtol"
+    MAX_IT = "the limit on iterations, max_it, was reached"
+    MAX_FUNCS = "the limit on evaluations of g, max_funcs, was reached"
+    RUNAWAY = "the iteration diverges"
+    STUCK = "progress has stopped"
+    NOT_FINITE = "g(x) - x is not finite: it holds NaN or infinity"
+
+    @property
+    def is_convergence(self) -> bool:
+        return self in (Reason.ATOL, Reason.RTOL, Reason.ROUNDING, Reason.SETTLED)
+
+
+ENDINGS = {
+    Ending.FAILURE: Reason.NOT_FINITE,
+    Ending.ROUNDING: Reason.ROUNDING,
+    Ending.RUNAWAY: Reason.RUNAWAY,
+    Ending.STUCK: Reason.STUCK,
 }
-_WHY_STOPPED = {
-    "noise": " at the noise floor of g, above the tolerance",
-    "no_remedy": ", and no remedy is left",
+_WHY_STUCK = {
+    Cause.NOISE: " at the noise floor of g, above the tolerance",
+    Cause.NO_REMEDY: ", and no remedy is left",
 }
 
 
-def in_words(reason: int, steps: list[Step]) -> str:
-    words = _WORDS.get(reason, f"PETSc's SNESConvergedReason is {reason}")
-    if reason == Reason.DIVERGED_LOCAL_MIN and steps:
-        words += next((why for event, why in _WHY_STOPPED.items() if event in steps[-1].events), "")
-    return words
+def in_words(reason: Reason, causes: set[Cause], repels: bool) -> str:
+    words = reason.value
+    if reason is Reason.STUCK:
+        words += next((why for cause, why in _WHY_STUCK.items() if cause in causes), "")
+    return words + ", at a fixed point that repels the plain iteration" * repels
 
 
 class _Triple(NamedTuple):

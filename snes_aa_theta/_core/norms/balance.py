@@ -52,6 +52,18 @@ class Balance:
         self._count = 0  # of residuals
         self._next_cut = np.zeros_like(self._noisy)
 
+    def save(self) -> tuple[Array, Array]:
+        """Return a table with a column for each field, and three numbers. Checkpoints hold them."""
+        sizes = self.weights, self._peak, self._base
+        counts = self._noisy, self._cuts, self._next_cut, self._is_tiny, self._was_quiet
+        return np.array([*sizes, *counts]), np.array([self._kept, self._count, self._level])
+
+    def load(self, table: Array, numbers: Array) -> None:
+        self.weights, self._peak, self._base = table[:3].astype(float)
+        self._noisy, self._cuts, self._next_cut = table[3:6].astype(int)
+        self._is_tiny, self._was_quiet = table[6:].astype(bool)
+        self._kept, self._count, self._level = bool(numbers[0]), int(numbers[1]), numbers[2]
+
     @property
     def is_new(self) -> bool:
         return not self._count

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 
 import numpy as np
 
@@ -25,6 +25,14 @@ class FieldScales:
 
     def start(self, keeps_weights: bool) -> None:
         self._balance.start(keeps_weights)
+
+    def save(self) -> dict[str, Array]:
+        table, counts = self._balance.save()
+        return {"start": self._start, "balance": table, "balance_counts": counts}
+
+    def load(self, saved: Mapping[str, Array]) -> None:
+        self._start[:] = saved["start"]
+        self._balance.load(saved["balance"].real, saved["balance_counts"].real)
 
     def update(
         self, x: Array, residual: Array, apply: Callable[[Array], Array] | None

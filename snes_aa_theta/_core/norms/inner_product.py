@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+import math
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from ..history.space import Array
+from ..history.space import Array, Space
 from ..layout import Layout
 from ..options import show
 from ..problem import Problem
@@ -18,6 +19,7 @@ class InnerProduct:
     """M = D·A·D, where D holds the fields' weights. Either factor may be absent."""
 
     def __init__(self, layout: Layout, settings: Settings) -> None:
+        self._space = Space(layout.ranks, layout.size, layout.dtype)
         self._weights: Array | None = None
         self._scales: FieldScales | None = None
         if settings.fields is not None or settings.weights is not None:
@@ -49,8 +51,36 @@ class InnerProduct:
         was_in_use, self._is_in_use = self._is_in_use, True
         return was_in_use
 
-    def _spread(self, weights: Iterable[float]) -> None:
+    def unweighted(self, vector: Array) -> float:
+        """Return the norm that the chosen fields of a vector have in their own units."""
+        chosen = np.zeros_like(vector)
+        for place in self._places:
+            chosen[place] = vector[place]
+        length = self._space.norm(chosen)
+        if self._matrix is None or not length:
+            return length
+        chosen /= length
+        square = float(np.vdot(chosen, self._apply(chosen)).real)
+        return length * math.sqrt(abs(self._space.sum([square])[0]))
+
+    def save(self) -> dict[str, Array]:
+        """Return the state of the automatic weights, if there are any yet."""
+        if self._scales is None or not self._is_in_use:
+            return {}
+        return {"weights": self._latest, **self._scales.save()}
+
+    def load(self, saved: Mapping[str, Array], goes_on: bool) -> None:
+        """Take what `save` returned, for the same solve if it ``goes_on``, or else for the next."""
+        if self._scales is not None and "weights" in saved:
+            self._scales.load(saved)
+            self._spread(saved["weights"].real)
+            if not goes_on:
+                self._scales.start(keeps_weights=True)
+        self._is_in_use = True
+
+    def _spread(self, weights: Array | Sequence[float]) -> None:
         assert self._weights is not None
+        self._latest = np.array(weights)
         for place, weight in zip(self._places, weights):
             self._weights[place] = weight
 

@@ -9,7 +9,6 @@ import numpy as np
 import pytest
 import scipy.optimize
 from numpy.testing import assert_allclose
-from petsc4py import PETSc
 
 from snes_aa_theta import FixedPointResult, fixed_point
 
@@ -20,14 +19,12 @@ pytestmark = pytest.mark.filterwarnings("error:fixed_point did not converge")
 
 def test_shape_and_kind_of_the_start_are_kept():
     start = np.ones((2, 3), int)
-    before = PETSc.Options().getAll()
     x, converged, _ = fixed_point(np.cos, start)
-    assert converged and x.shape == (2, 3) and x.dtype == PETSc.RealType and (start == 1).all()
-    assert isinstance(scalar := fixed_point(np.cos, 1).solution, PETSc.RealType)
+    assert converged and x.shape == (2, 3) and x.dtype == float and (start == 1).all()
+    assert isinstance(scalar := fixed_point(np.cos, 1).solution, float)
     assert scalar == pytest.approx(DOTTIE, rel=1e-5)
     z = fixed_point(lambda z: np.cos(z) + 0.1j, 1 + 0j).solution
     assert z == pytest.approx(np.cos(z) + 0.1j, rel=1e-5)
-    assert PETSc.Options().getAll() == before
 
 
 def test_args_as_in_scipy():
@@ -117,14 +114,27 @@ def test_divergence_tolerance_can_be_off(off):
         fixed_point(lambda x: 3 * x, 1, m=0, safeguards=False, max_it=15, divergence_tolerance=off)
 
 
-def test_only_max_it_limits_a_long_solve():
-    limits = []  # read while the solve runs, which is quicker than 30,000 steps
+def test_monitor_takes_petscs_description_of_a_viewer(tmp_path, capfd):
+    log = tmp_path / "log.txt"
+    count = len(fixed_point(np.cos, 1.0, monitor=f"ascii:{log}").history)
+    fixed_point(np.cos, 1.0, monitor=f":{log}::append")
+    assert len(log.read_text().splitlines()) == 2 * count
+    fixed_point(np.cos, 1.0, monitor=True)
+    fixed_point(np.cos, 1.0, monitor=":stdout")
+    assert capfd.readouterr().out == log.read_text()
 
-    def look(step):
-        limits.extend(v for k, v in PETSc.Options().getAll().items() if k.endswith("max_funcs"))
 
-    fixed_point(np.cos, 1.0, max_it=50000, callback=look)
-    assert int(limits[0]) > 100 * 50000
+@pytest.mark.parametrize("reuse", [False, True])
+@pytest.mark.parametrize("bounds", [None, (0, [0.5, 1, 1])])
+def test_handover_ends_with_newtons_steps(reuse, bounds):
+    x, _, steps = fixed_point(np.cos, np.arange(3) / 4, handover=0.5, reuse=reuse, bounds=bounds)
+    assert_allclose(x, [0.5 if bounds else DOTTIE, DOTTIE, DOTTIE])
+    assert any("handover" in step.events for step in steps) and len(steps) < 10
+
+
+def test_stol_ends_a_solve_whose_steps_are_short():
+    result = fixed_point(lambda x: x / 2 + 1, 0.0, m=0, stol=1e-4)
+    assert "stol" in result.reason and 1e-6 < 2 - result.solution < 2e-4
 
 
 def test_paths(tmp_path, monkeypatch):
@@ -158,6 +168,8 @@ def test_paths(tmp_path, monkeypatch):
         (np.cos, {"csv": True}, ValueError, "^csv must be a file name"),
         (np.cos, {"csv": "missing/steps.csv"}, OSError, "^csv: cannot write"),
         (np.cos, {"monitor": "binary:steps"}, ValueError, "^monitor must be"),
+        (np.cos, {"monitor": ":missing/steps"}, OSError, "^monitor: cannot open"),
+        (np.cos, {"comm": 2}, TypeError, "^comm must be a communicator"),
         (np.cos, {"objective": True}, TypeError, "^objective must be callable"),
         (np.cos, {"bounds": 1}, TypeError, r"^bounds must be \(lower, upper\)"),
         (np.cos, {"bounds": [(0, 1)] * 3}, TypeError, r"^bounds must be \(lower, upper\)"),

@@ -1,0 +1,150 @@
+"""One solve with no SNES: drives the core, and tests for convergence."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from functools import partial
+from typing import Any
+
+from .._core.convergence import has_stalled_at_rounding_level, meets_stol
+from .._core.guards import SolveKind, guards_for
+from .._core.guards.recovery import RUNAWAY
+from .._core.ranks import Ranks
+from .._core.record import Step
+from .._core.renewal.schedule import Plan, Schedule
+from .._core.reporting import Reporter
+from .._core.settings import Settings
+from .._core.solver import Solver
+from .._core.step import StepCallback
+from .._core.workspace import Workspace
+from .keywords import Tolerances
+from .problem import FlatProblem
+from .result import ENDINGS, Reason, in_words
+
+
+class Iteration:
+    """Its owner evaluates g at the problem's point and calls `advance`, until there is a reason.
+
+    With ``plain_atol``, atol sees the residual without the fields' automatic weights.
+    """
+
+    def __init__(
+        self,
+        problem: FlatProblem,
+        settings: Settings,
+        tolerances: Tolerances,
+        workspace: Workspace,
+        reporter: Reporter,
+        callback: StepCallback | None,
+        plain_atol: bool,
+    ) -> None:
+        self._problem, self._tolerances, self._norm = problem, tolerances, workspace.inner_product
+        self._plan = Schedule(settings) if settings.handover else Plan(settings)
+        self._plain_atol = plain_atol and tolerances.atol > Tolerances().atol
+        # Where ‖F‖ is ‖w‖, one pass gives both.
+        same = self._norm.is_euclidean and not settings.handover
+        self._watches_w = same or settings.residual == "fixed_point"
+        limit = tolerances.divergence_tolerance
+        # A user who has tightened the divergence tolerance wants to hear of a runaway.
+        may_retreat = bool(settings.max_retreats and settings.depth and not 0 < limit < RUNAWAY)
+        is_excused = problem.box is not None or (may_retreat and limit == RUNAWAY)
+        self._most_growth = math.inf if is_excused or not limit else limit
+        solve = SolveKind(
+            max_it=tolerances.max_it,
+            has_tolerance=bool(tolerances.rtol or tolerances.atol),
+            may_retreat=may_retreat,
+            watches_w=self._watches_w,
+            has_own_map=bool(settings.handover),
+            solves_f=False,
+            runs_newton=False,
+        )
+        problem.space = workspace.history.space
+        problem.may_end_on_rounding = bool(tolerances.stol)
+        guards = guards_for(settings, solve, problem)
+        ask = callback and partial(_ask, callback, problem.flat.ranks)
+        self.solver = Solver(settings, problem, workspace, guards, self._plan, reporter, ask)
+        self._status = problem.status = self.solver.status
+        self.first: float | None = None  # the residual that rtol is a fraction of
+        self.reason: Reason | None = None
+
+    def advance(self) -> None:
+        """Take g at x. Move x to where g is wanted next, or end."""
+        solver = self.solver
+        while self._problem.is_current and self.reason is None:
+            if self._watch() and self._judge() and self._find_w():
+                solver.step(1.0 if self._plan.newton else None)
+            if solver.ending is not None:
+                self.reason = self._ending(ENDINGS[solver.ending])
+                if not self.reason.is_convergence:
+                    solver.return_to_best()
+        if self.reason is not None:
+            solver.finish(self.reason.is_convergence)
+
+    def _ending(self, reason: Reason) -> Reason:
+        """Return the reason to give when a guard has ended the solve."""
+        return reason
+
+    def in_words(self) -> str:
+        assert self.reason is not None
+        return in_words(self.reason, self._status.causes, self.solver.repels)
+
+    def _watch(self) -> bool:
+        """Find the norm that the tolerances see. Tell whether x may be tested."""
+        if self._watches_w:
+            if not self._find_w():
+                return False
+        elif not self.solver.take_norm(self._problem.function_norm()):
+            self.solver.failed()
+            return False
+        return not self.solver.arrived()
+
+    def _find_w(self) -> bool:
+        solver = self.solver
+        if solver.has_w or solver.take_w(self._problem.find_w(self._plan)):
+            return True
+        solver.failed()
+        return False
+
+    def _judge(self) -> bool:
+        """Tell whether a step should follow."""
+        solver = self.solver
+        reason = None if solver.is_accepted else self._verdict()
+        if reason is not None and reason.is_convergence and not solver.confirm():
+            if solver.ending or not solver.has_w or not self._problem.is_current:
+                return False
+            reason = None
+        if not solver.is_accepted:
+            solver.accept()
+        reason = reason or self._limit()
+        if reason in (Reason.RUNAWAY, Reason.MAX_IT) and solver.diverged():
+            return False
+        self.reason = reason
+        return reason is None
+
+    def _verdict(self) -> Reason | None:
+        problem, status, tolerances = self._problem, self._status, self._tolerances
+        if self.first is None:
+            self.first = status.norm
+        absolute = self._norm.unweighted(problem.f) if self._plain_atol else status.norm
+        if absolute < tolerances.atol:
+            return Reason.ATOL
+        if not status.steps:
+            return None
+        if status.norm <= tolerances.rtol * self.first:
+            return Reason.RTOL
+        if problem.box is None and meets_stol(status, self.first, tolerances.stol):
+            return Reason.ROUNDING
+        if status.norm > self._most_growth * self.first:
+            return Reason.RUNAWAY
+        return Reason.ROUNDING if has_stalled_at_rounding_level(status, problem) else None
+
+    def _limit(self) -> Reason | None:
+        if self._problem.evaluations >= self._tolerances.max_funcs:
+            return Reason.MAX_FUNCS
+        return Reason.MAX_IT if len(self.solver.steps) >= self._tolerances.max_it else None
+
+
+def _ask(callback: StepCallback, ranks: Ranks, step: Step) -> Mapping[str, Any] | None:
+    with ranks.together():
+        return callback(step)

@@ -1,0 +1,129 @@
+"""One loop of an `Accelerator`, whose map can be evaluated only when the loop comes round."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from .._core.convergence import is_stuck
+from .._core.history.space import Array
+from .._core.norms.balance import NOISE_UNITS
+from .._core.problem import ROUNDING_UNITS
+from .._core.record import Cause
+from .._core.settings import Settings
+from .iteration import Iteration
+from .problem import FlatProblem
+from .result import Reason
+from .state import State
+
+IDLE_PASSES = 3  # that have not halved the residual, before it counts as stalled
+
+
+class Body(FlatProblem):
+    """The map that the body of the loop is."""
+
+    def __init__(
+        self,
+        state: State,
+        bounds: Any,
+        objective: Callable[[Any], float] | None,
+        settings: Settings,
+    ) -> None:
+        state.read(start := state.empty())
+        super().__init__(state, start, state.box(bounds), float(state.eps.max()))
+        self.state, self._objective = state, objective
+        self._counts = np.ones(len(state.places), bool)  # the parts that enter the norm
+        if settings.fields is not None:
+            self._counts = np.isin(np.arange(len(state.places)), settings.fields)
+        if isinstance(settings.weights, tuple):
+            self._counts &= np.array(settings.weights) > 0
+
+    def evaluate(self) -> None:
+        """Take what the body has written."""
+        self.state.read(self.f)
+        self.take_value()
+
+    def leave_value(self) -> None:
+        """Leave what the body wrote, within the bounds and with its halos up to date."""
+        self.state.read(value := self.state.empty())
+        if self.box is not None:
+            self.box.project(value)
+        self.state.write(value)
+
+    def objective(self) -> float:
+        assert self._objective is not None
+        objective, state = self._objective, self.state
+        state.write(self.point)
+        return self.objective_from(lambda: objective(state.value))
+
+    def response(self, size: float) -> float:
+        return math.nan
+
+    def norms(self, vector: Array) -> Array:
+        """Return the 2-norm of each part, or 0 if it is left out of the norm."""
+        return self._counts * np.array([self.space.norm(vector[p]) for p in self.state.places])
+
+    def at_rounding_level(self) -> bool:
+        least = ROUNDING_UNITS * self.state.eps * self.norms(self.point)
+        return bool((self.norms(self.f) <= least).all())
+
+
+class Loop(Iteration):
+    """A loop may start so near its solution that the body's own errors put rtol out of reach.
+
+    It has converged then, once passes gain nothing and change each part by less than rtol.
+    """
+
+    _problem: Body
+    scales: Array  # each part's largest first residual, in earlier loops
+    _idle, _target = 0, math.inf
+
+    def advance(self) -> None:
+        """Here ``max_it`` counts passes, and any failure ends at the best iterate."""
+        super().advance()
+        if self.reason is None and self._problem.evaluations >= self._tolerances.max_it:
+            self.reason = Reason.MAX_IT
+            self.solver.finish(False)
+        if self.reason is not None and not self.reason.is_convergence:
+            self.solver.return_to_best()
+
+    def _limit(self) -> Reason | None:
+        is_last = self._problem.evaluations >= self._tolerances.max_it
+        return Reason.MAX_IT if is_last else super()._limit()
+
+    def _verdict(self) -> Reason | None:
+        body, status = self._problem, self._status
+        self._idle += 1
+        if status.norm < self._target:
+            self._idle, self._target = 0, status.norm / 2
+        if (reason := super()._verdict()) or not body.may_end_on_rounding:
+            return reason
+        if not status.steps and body.at_rounding_level():
+            return Reason.ROUNDING
+        if self._idle >= IDLE_PASSES and is_stuck(status):
+            # Without a test for noise, ask for no less than an earlier loop had to reach.
+            sizes, rtol = body.norms(body.point), self._tolerances.rtol
+            least = np.maximum(rtol * np.minimum(sizes, self.scales), _noise(sizes))
+            if (body.norms(body.f) <= least).all():
+                return Reason.SETTLED
+        return None
+
+    def _ending(self, reason: Reason) -> Reason:
+        body = self._problem
+        if reason is Reason.STUCK and Cause.NOISE in self._status.causes:
+            sizes, changes = body.norms(body.point), body.norms(body.f)
+            is_zero = np.maximum(sizes, changes) <= _noise(sizes.max())
+            if (
+                body.may_end_on_rounding
+                and (is_zero | (changes <= self._tolerances.rtol * sizes)).all()
+            ):
+                return Reason.SETTLED
+        return reason
+
+
+def _noise(sizes: Array) -> Array:
+    """Return the rounding errors that solves in double precision may leave."""
+    return np.asarray(NOISE_UNITS * np.finfo(float).eps * sizes)
