@@ -39,7 +39,6 @@ class State:
     given: dict[str, Any] = field(default_factory=dict)  # the options that the user has set
     callback: StepCallback | None = None
     steps: list[Step] | None = None  # None until the SNES has been of this type
-    precision: float = 0.0  # the rounding unit of F, if it is coarser than that of PETSc
     csv_solves: dict[str, int] = field(default_factory=dict)  # solves saved in each file
     status: Status | None = None  # of the solve under way
     runs_newton: bool = False  # it was set up to take Newton's steps itself

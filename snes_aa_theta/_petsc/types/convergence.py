@@ -7,6 +7,12 @@ import math
 import numpy as np
 from petsc4py import PETSc
 
+from ..._core.convergence import (
+    CREDIBLE_REDUCTION,
+    has_stalled_at_rounding_level,
+    is_stuck,
+    meets_stol,
+)
 from ..._core.history.space import Array
 from ..._core.status import Status
 from ..ffi.members import member, set_reason
@@ -15,20 +21,12 @@ from ..ffi.vectors import entries
 from ..problem.function import Function
 from .snes_problem import SNESProblem
 
-# A short step counts only while the residual falls by this factor or better per step...
-CREDIBLE_RATE = 0.99
-# ...and has fallen to this fraction of its first value, or to stol if that is less.
-CREDIBLE_REDUCTION = 1e-2
 # The fall of the residual may lag behind that of the steps by this factor.
 LAG = 1e3
 
 
 class ConvergenceTest:
-    """The SNES's own test, for one solve.
-
-    Newton's step is short only near a solution. Ours is also short when the iteration stalls or
-    is heavily damped, so ``-snes_stol`` applies only where the residual bears the step out.
-    """
+    """The SNES's own test, for one solve. ``-snes_stol`` applies only where the core agrees."""
 
     def __init__(
         self, function: Function, problem: SNESProblem, status: Status, previous: Array
@@ -52,7 +50,7 @@ class ConvergenceTest:
 
         ``trust`` says whether the step's length is a measure of the error, if that is known.
         """
-        snes, norm, before = self._snes, self._status.norm, self._status.before
+        snes, status, norm = self._snes, self._status, self._status.norm
         x_norm, step_norm = self._space.deferred if iteration else (0.0, 0.0)
         if not iteration:
             self._first = norm
@@ -60,7 +58,7 @@ class ConvergenceTest:
             self.show_update()
         if trust and 0 < (length := self._status.steps[-1].beta) < 1:
             step_norm = self._show_whole_step(step_norm, length)
-        stuck = iteration and not trust and norm >= CREDIBLE_RATE * before
+        stuck = iteration and not trust and is_stuck(status)
         self._longest = max(self._longest, step_norm)
         if stuck and self.is_custom:
             step_norm = self._show_honest_step(norm, step_norm)
@@ -73,10 +71,8 @@ class ConvergenceTest:
         stol = snes.getTolerances()[2]
         trust = False if self._bounded else trust
         doubted = step_norm < stol * x_norm and not trust
-        if doubted and trust is None and not stuck:
-            to_come = step_norm / (1 - norm / before)  # all the steps still to come
-            fallen = norm <= min(stol, CREDIBLE_REDUCTION) * self._first
-            doubted = not (fallen and to_come < stol * x_norm)
+        if doubted and trust is None:
+            doubted = not meets_stol(status, self._first, stol)
         if doubted:
             snes.setTolerances(stol=0)
         try:
@@ -92,7 +88,7 @@ class ConvergenceTest:
             not reason
             and iteration
             and not trust
-            and self.has_stalled_at_rounding_level(norm, before)
+            and has_stalled_at_rounding_level(status, self._problem)
         ):
             return int(Reason.CONVERGED_SNORM_RELATIVE)
         return reason
@@ -112,11 +108,6 @@ class ConvergenceTest:
         if borne_out or self._bounded or problem.at_rounding_level():
             return step_norm
         return self._show_longer(self._function.evaluate(), step_norm)
-
-    def has_stalled_at_rounding_level(self, norm: float, before: float) -> bool:
-        problem = self._problem
-        stalled = norm >= before and self._status.relative_step < math.sqrt(problem.eps)
-        return stalled and problem.may_end_at_rounding_level()
 
     def show_update(self) -> None:
         """Put the last step in the SNES's update vector, with Newton's sign."""

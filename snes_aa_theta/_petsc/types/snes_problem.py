@@ -10,7 +10,6 @@ from ..._core.problem import NEARLY_SOLVED, Problem, scattered_signs
 from ..ffi.members import has_default_test, skips_test
 from ..ffi.vectors import entries
 from ..maps.base import Evaluation, Map
-from ..problem.state import state_of
 
 
 class SNESProblem(Problem):
@@ -19,15 +18,11 @@ class SNESProblem(Problem):
     def __init__(self, g: Map) -> None:
         self._g, self._function = g, g.function
         snes = g.function.snes
-        self._state = state_of(snes)
+        self.eps = g.function.space.eps
         self.bounds = g.function.bounds
         self.last = Evaluation(g.function.vector)  # of g
         self.has_custom_test = not (has_default_test(snes) or skips_test(snes))
         self.may_end_on_rounding = bool(snes.getTolerances()[2]) and has_default_test(snes)
-
-    @property
-    def eps(self) -> float:  # type: ignore[override]
-        return max(self._function.space.eps, self._state.precision)
 
     def x(self) -> AbstractContextManager[Array]:
         return entries(self._function.x)
