@@ -22,13 +22,10 @@ class Position:
     when it is about to be lost.
     """
 
-    def __init__(
-        self, problem: Problem, stepper: Stepper, status: Status, saves_start: bool
-    ) -> None:
+    def __init__(self, problem: Problem, stepper: Stepper, status: Status) -> None:
         self._problem, self._stepper, self._status = problem, stepper, status
         self._history = stepper.history
         self._saved: dict[Place, Array] = {}
-        self._saves_start = saves_start
         self._best: Literal["nowhere", "current", "previous", "saved"] = "nowhere"
         if problem.bounds is not None:
             with problem.x() as x:
@@ -49,7 +46,7 @@ class Position:
     ) -> float | None:
         """Take a step. Return what `Stepper.step` does."""
         problem = self._problem
-        if self._saves_start and len(self._stepper.steps) == 1:
+        if len(self._stepper.steps) == 1:
             self._save(Place.START, self._history.previous)
         if self._best == "previous":
             self._save(Place.BEST, self._history.previous)

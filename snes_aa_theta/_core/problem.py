@@ -66,10 +66,6 @@ class Problem(ABC):
         """Tell whether F falls along w as a linear solve has promised, within this fraction."""
         return False
 
-    def relative_residual(self) -> float:
-        """Return the length of w over that of x."""
-        return math.inf
-
     def is_nearly_solved(self) -> bool:
         """Tell whether F is less than a small change of x would make it."""
         return self.function_norm() <= self.response(NEARLY_SOLVED)

@@ -48,13 +48,29 @@ class Step:
     events: tuple[str, ...]
 
 
+def plain_step(before: list[Step], length: float, beta: float, events: tuple[str, ...]) -> Step:
+    """Return the record of a step that used no history, and follows these."""
+    last = before[-1].residual_norm if before else 0.0
+    return Step(
+        iteration=len(before),
+        residual_norm=length,
+        theta=1.0,
+        beta=beta,
+        depth=0,
+        alpha=(1.0,),
+        rate=length / last if last else None,
+        kappa=None,
+        error_estimate=None,
+        events=events,
+    )
+
+
 class Cause(Enum):
     """Why a guard has acted. Guards read these, and the user sees each value as an event."""
 
     BACKTRACK = "backtrack"
     FORWARD = "forward"
     GO_BACK = "go_back"
-    GUESS = "guess"
     LAST_RESORT = "last_resort"
     LINE_SEARCH = "line_search"
     MAX_GROWTH = "max_growth"
@@ -70,7 +86,6 @@ class Cause(Enum):
     RETREAT = "retreat"
     SHORTENED = "shortened"
     STALL = "stall"
-    UNDO = "undo"
 
 
 class Finding(NamedTuple):
@@ -83,5 +98,3 @@ class Finding(NamedTuple):
     cut_short: bool = False  # a line search has shortened its step
     linear_iterations: int = 0
     cost: float = 0.0  # of a new matrix, in steps with an old one, if that is known
-    declined: bool = False  # the old matrix does not apply, and there is no w
-    guess: bool = False  # w comes from earlier solves, and from no matrix

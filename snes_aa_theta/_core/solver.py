@@ -51,7 +51,7 @@ class Solver:
         self._stepper = Stepper(settings, self._history, callback, workspace.most_depth)
         self.steps = self._stepper.steps
         self.status = Status(self.steps, self._history)
-        self._position = Position(problem, self._stepper, self.status, plan.may_start_again)
+        self._position = Position(problem, self._stepper, self.status)
         self._watches_w = guards.solve.watches_w
         self.ending: Ending | None = None  # set if a guard has ended the solve
         self.repels = False  # the solve has converged to a point that the plain iteration leaves
@@ -112,10 +112,6 @@ class Solver:
         """The convergence test has accepted x. Tell whether the guards agree."""
         return not self._consult("converged")
 
-    def diverged(self) -> bool:
-        """The convergence test has given up. Tell whether a guard has a remedy."""
-        return self._consult("diverged")
-
     def accept(self) -> None:
         """Count x as an iterate, which makes the record of the step to it final."""
         self.is_accepted = True
@@ -142,8 +138,6 @@ class Solver:
         status.before, status.newton = status.norm, self._plan.newton
         self._progress_before = status.progress
         self._linked, self.has_w, self.is_accepted = True, False, False
-        if status.finding.guess:
-            self._stepper.detach()
         while advice.check and self._consult("stepped"):
             pass
 
@@ -164,7 +158,6 @@ class Solver:
         if remedy.go:
             self._position.go(remedy.go, remedy.stretch)
             self.has_w, status.cosine = False, None
-            self.is_accepted |= remedy.tested
             self._linked &= remedy.go in (Place.PLAIN, Place.PARTWAY)
             if remedy.go is Place.PLAIN:
                 status.accelerated = remedy.stretch != 1

@@ -183,11 +183,6 @@ class Stepper:
         self.restart(keep_last=False)
         self._kappas.clear()
 
-    def detach(self) -> None:
-        """Keep the history, but leave the last step out of it."""
-        self.history.detach()
-        self._last = None
-
     def restart(self, keep_last: bool) -> None:
         """Clear the history. The residual before the last step may begin the new one."""
         if not keep_last:

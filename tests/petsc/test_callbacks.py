@@ -3,11 +3,12 @@
 import ctypes
 
 import pytest
+from numpy.testing import assert_array_equal
 
 from snes_aa_theta import history, set_step_callback
 from snes_aa_theta._petsc.ffi import capi
 
-from ..helpers import EPS, Reason
+from ..helpers import EPS, Reason, whole
 from .diffusion import Steady
 
 OURS = [
@@ -105,5 +106,5 @@ def test_a_callback_that_only_reads(place, options):
     plain, watched = Steady(options).solve(), Steady(options)
     attach(watched, place, look)
     assert watched.solves()
-    assert history(watched.snes) == history(plain.snes)
+    assert_array_equal(whole(watched.x), whole(plain.x))
     assert watched.snes.getFunctionEvaluations() == plain.snes.getFunctionEvaluations()

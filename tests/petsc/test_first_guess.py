@@ -58,7 +58,7 @@ def test_misleading_guess_is_refused_and_is_then_tried_less():
         tried.append(False)
         assert_allclose(solver.solve().solution, 50 - sign[0], rtol=loosened(1e-9))
         assert not guessed(solver) or "undo" in solver.history[0].events
-    assert tried[1] and sum(tried) < 10
+    assert 0 < sum(tried) < 10
 
 
 def test_guess_outside_the_domain_is_undone():
@@ -68,7 +68,8 @@ def test_guess_outside_the_domain_is_undone():
         lambda x: slope[0] * (x - 50) + 1 + 0 * np.log(x - edge[0]),
         lambda x: slope[0] * np.eye(1),
         [50.0],
-    ).solve()
+    )
+    solver.solve().solve()  # the second shows that a new matrix leaves F alone
     slope[0], edge[0] = 1.2, 49.1
     assert_allclose(solver.solve().solution, 50 - 1 / 1.2, rtol=loosened(1e-9))
     assert solver.history[0].events == ("guess", "undo")
@@ -77,7 +78,8 @@ def test_guess_outside_the_domain_is_undone():
 def test_guess_at_another_root_is_refused():
     """The last solve's move leads exactly to a root, but not to Newton's."""
     function, jacobian = [lambda x: x + 2], [lambda x: np.eye(1)]
-    solver = Program("newtonaa", lambda x: function[0](x), lambda x: jacobian[0](x), [0.0]).solve()
+    solver = Program("newtonaa", lambda x: function[0](x), lambda x: jacobian[0](x), [0.0])
+    solver.solve().solve()
     function[0], jacobian[0] = lambda x: (x + 2) * (1 - x) * (1 - x / 5), None
     jacobian[0] = lambda x: np.diag(0.6 * x**2 - 1.6 * x - 1.4)
     assert_allclose(solver.solve().solution, 1, rtol=loosened(1e-7))

@@ -148,7 +148,7 @@ def test_a_lag_of_minus_one_keeps_the_preconditioner_until_it_is_lifted(options)
         assert problem.solve(0 * START).reason > 0 and bool(problem.set_ups) == (lag == 1)
 
 
-@each_kind
+@pytest.mark.parametrize("options", [*KEEPING[:-1], "snes_type=aa_theta aa_handover=0.5"])
 def test_a_preconditioner_that_the_user_freezes(options):
     problem = Watched(f"{options} ksp_reuse_preconditioner")
     for _ in range(2):

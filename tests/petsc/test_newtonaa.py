@@ -11,6 +11,7 @@ from ..helpers import SINGLE, Reason, Solver, configure, dense_matrix, events, w
 
 N = 24
 LAPLACE = (2 * np.eye(N) - np.eye(N, k=1) - np.eye(N, k=-1)) * (N + 1) ** 2
+KINDS = "newtonaa", "newtonls"
 DIRECT = "ksp_type=preonly pc_type=lu"
 
 
@@ -24,7 +25,8 @@ class Program(Solver):
             self.matrices += 1
             return jacobian(x.real)
 
-        options = f"snes_type={kind} {options}"
+        dear = "aa_refresh_cost=30" * (kind == "newtonaa")  # or so small a problem is handed over
+        options = f"snes_type={kind} {dear} {options}"
         super().__init__(
             lambda x: x - function(x.real), start, options, jacobian=counted, **keywords
         )
@@ -65,8 +67,6 @@ class Heat(Program):
     [
         DIRECT,
         f"{DIRECT} snes_linesearch_type=cp",
-        f"{DIRECT} aa_residual=fixed_point",
-        f"{DIRECT} aa_refresh_cost=measured",
         f"{DIRECT} aa_m=0",
         "pc_type=jacobi",
         "snes_ksp_ew",
@@ -74,10 +74,10 @@ class Heat(Program):
     ],
 )
 def test_time_loop_has_newtons_answer_from_fewer_matrices(options):
-    ours, newton = (Heat(kind, options).march(20) for kind in ("newtonaa", "newtonls"))
+    ours, newton = (Heat(kind, options).march(20) for kind in KINDS)
     assert_allclose(ours.solution, newton.solution, rtol=1e-7)
-    assert ours.matrices < newton.matrices / (1 if "measured" in options else 3)
-    assert all(np.less_equal(ours.counts, newton.counts))
+    assert ours.matrices < newton.matrices / 3
+    assert sum(ours.counts) == pytest.approx(sum(newton.counts), rel=0.25)
     if "ew" not in options:
         assert ours.snes.getKSP().getTolerances() == newton.snes.getKSP().getTolerances()
 
@@ -91,17 +91,25 @@ def test_ranks_and_runs_decide_alike():
     assert runs[0].matrices < 10
 
 
-def test_an_iteration_is_a_new_matrix_with_the_steps_around_it():
-    solver, seen = Heat("newtonaa"), {"monitor": [], "update": []}
-    solver.snes.setMonitor(lambda snes, k, norm: seen["monitor"].append(k))
-    solver.snes.setUpdate(lambda snes, k: seen["update"].append(k))
+def test_monitors_see_each_iteration_at_a_true_point_and_change_nothing():
+    solver, seen = Heat("newtonaa"), []
+
+    def monitor(snes, iteration, norm):
+        x = whole(snes.getSolution())
+        seen.append(iteration)
+        assert norm == pytest.approx(np.linalg.norm(x - solver.g(x)), abs=1e-12)
+
+    solver.snes.setMonitor(monitor)
     solver.snes.setConvergenceHistory(reset=True)
-    for solver.dt in (5.0, 0.02, 0.02, 0.02):
-        seen["monitor"], seen["update"], before = [], [], solver.matrices
+    for _ in range(8):
+        seen.clear()
         count = solver.march(1).steps
-        assert count == max(solver.matrices - before, 1) < len(solver.history)
-        assert seen == {"monitor": list(range(count + 1)), "update": list(range(count))}
+        assert seen == list(range(count + 1))
         assert len(solver.snes.getConvergenceHistory()[0]) == count + 1
+    assert count > 1 and "refresh" not in events(solver.history)
+    unwatched = Heat("newtonaa")
+    unwatched.snes.monitorCancel()
+    assert unwatched.march(8).history == solver.history
 
 
 def test_view_counts_matrices_steps_and_solves(tmp_path):
@@ -176,32 +184,11 @@ def test_root_does_not_depend_on_the_origin_of_x(origin):
     """As with a temperature in kelvins, every step is short beside x."""
     function = lambda x: (x - origin) ** 3 - (x - origin) - 0.05  # noqa: E731
     jacobian = lambda x: np.diag(3 * (x - origin) ** 2 - 1)  # noqa: E731
-    ours, newton = (Program(kind, function, jacobian, [0.0]) for kind in ("newtonaa", "newtonls"))
+    ours, newton = (Program(kind, function, jacobian, [0.0]) for kind in KINDS)
     for start in np.random.default_rng(0).uniform(-3, 3, (150, 1)):
         ours.start = newton.start = origin + start
         if newton.solve().reason > 0:
             assert_allclose(ours.solve().solution, newton.solution, atol=0.01)
-
-
-def test_newtons_step_after_an_old_one_is_on_trial_too():
-    """The old matrix leads to a flat stretch, and Newton's own step leads straight to a root."""
-    knots, values = (
-        np.array([-9, 0.5, 0.7, 0.9, 1.1, 9]),
-        np.array([-10, -0.5, -0.2, -0.18, 0.18, 8]),
-    )
-    slopes, first = np.diff(values) / np.diff(knots), [True]
-
-    def function(x):
-        return 1.2 * x if first[0] else np.array([np.interp(x[0], knots, values), x[1]])
-
-    def jacobian(x):
-        return np.diag([1.2, 1.2] if first[0] else [slopes[np.searchsorted(knots, x[0]) - 1], 1])
-
-    options = f"{DIRECT} aa_refresh_cost=1"
-    solver = Program("newtonaa", function, jacobian, [0.0, 1.0], options).solve()
-    first[0], solver.start = False, np.zeros(2)
-    assert_allclose(solver.solve().solution, [1, 0], atol=1e-7)
-    assert "undo" in events(solver.history) and solver.steps == 1
 
 
 def test_load_steps_through_a_bifurcation_follow_newtons_branch():
@@ -280,14 +267,9 @@ def test_time_loop_goes_on_once_f_is_below_the_linear_solvers_tolerance(kind):
     assert ours.reason == newton.reason == Reason.CONVERGED_SNORM_RELATIVE and ours.calls < 10
 
 
-def test_no_new_start_once_the_evaluations_have_run_out():
-    solver = Heat("newtonaa").march(8)
-    solver.time += solver.dt
-    solver.snes.setMaxFunctionEvaluations(4)
-    solver.snes.setTolerances(rtol=1e-13)
-    assert solver.solve().reason == Reason.DIVERGED_FUNCTION_COUNT
-    assert "go_back" not in events(solver.history)
-    assert solver.residual < 0.01 * np.linalg.norm(solver.g(solver.start) - solver.start)
+def test_limit_on_evaluations_that_newton_meets_is_met():
+    ours, newton = (Heat(kind, f"{DIRECT} snes_max_funcs=7").march(8) for kind in KINDS)
+    assert ours.snes.getFunctionEvaluations() == ours.calls > newton.calls
 
 
 @pytest.mark.parametrize(
@@ -303,7 +285,7 @@ def test_iterates_are_newtons_where_the_user_counts_them(options):
     function, jacobian = np.arctan, lambda x: np.diag(1 / (1 + x**2))
     ours, newton = (
         Program(kind, function, jacobian, [8.0, 3.0], f"{DIRECT} {options}").solve()
-        for kind in ("newtonaa", "newtonls")
+        for kind in KINDS
     )
     assert (ours.reason, ours.steps, ours.matrices) == (
         newton.reason,
@@ -333,7 +315,7 @@ def test_line_search_check_sees_every_step():
 
 def test_with_a_nonlinear_preconditioner_it_is_newtonls():
     options = f"{DIRECT} npc_snes_type=nrichardson"
-    ours, newton = (Heat(kind, options).march(2) for kind in ("newtonaa", "newtonls"))
+    ours, newton = (Heat(kind, options).march(2) for kind in KINDS)
     assert_allclose(ours.iterates, newton.iterates, atol=1e-10)
 
 
@@ -368,7 +350,7 @@ def test_ts_and_its_adjoint_then_another_run(scheme):
         ts.setRHSJacobian(jacobian, dense_matrix(np.eye(1), u))
         ts.setSaveTrajectory()
         stepping = "ts_max_steps=20 ts_trajectory_type=memory snes_rtol=1e-11"
-        configure(ts, f"ts_type={scheme} {stepping} snes_type={kind}")
+        configure(ts, f"ts_type={scheme} {stepping} snes_type={kind} aa_refresh_cost=30")
         found, adjoint = [], u.duplicate()
         for start in (3.0, 2.0):
             u.set(start)

@@ -86,27 +86,19 @@ def test_last_newton_step_is_taken_though_the_objective_cannot_see_it(options):
 
 
 @pytest.mark.parametrize("options", ["", "aa_objective=false"])
-def test_newtonaa_undoes_a_step_with_an_old_matrix_that_climbs(options):
-    """The last solve's matrix is too soft in a direction that shows in neither ‖F‖ nor ‖w‖."""
-    stiffness, centre = np.array([1e4, 1.0, 1e-4]), np.ones(3)
+def test_newtonaa_does_not_climb_to_a_root_with_an_old_matrix(options):
+    """The objective of the last solve has a maximum where F has its root."""
+    centre, height = np.ones(2), [1.0]
     solver = Solver(
-        lambda x: x - stiffness * (x - centre),
-        np.array([1.0, 0.0, 0.0]),  # which gives no guess for the next solve
-        f"snes_type=newtonaa pc_type=lu {options}",
-        jacobian=lambda x: np.diag(stiffness),
+        lambda x: centre,
+        np.zeros(2),
+        f"snes_type=newtonaa pc_type=lu aa_refresh_cost=30 {options}",
+        jacobian=lambda x: np.eye(2),
     )
-    values = []
-
-    def objective(snes, x):
-        values.append(stiffness @ (whole(x).real - centre) ** 2 / 2)
-        return values[-1]
-
-    solver.snes.setObjective(objective)
-    assert solver.solve().reason > 0
-    stiffness[1], solver.start = 2.5, centre + np.array([1e-4, 1e-2, 0.2])
-    assert_allclose(solver.solve().solution, centre)
-    first = next(step for step in solver.history if "guess" not in step.events)
-    assert ("undo" in first.events) != bool(options)
+    solver.snes.setObjective(lambda _, x: height[0] * np.sum((whole(x).real - centre) ** 2) / 2)
+    assert solver.solve().solve().solve().reason > 0 and "refresh" not in events(solver.history)
+    height[0] = -1.0
+    assert (solver.solve().reason > 0) == bool(options)
 
 
 def test_without_an_objective():

@@ -158,4 +158,4 @@ def test_newtonaa_in_a_c_program(bratu, loader, by_class):
     route = [*python, "-snes_type", "python"] if by_class else [*loader, "-snes_type", "newtonaa"]
     result = run(bratu, *route, "-snes_view", ranks=2)
     assert report(result) == (1, 1)
-    assert "1 matrices for" in result.stdout
+    assert "1 solves handed over to newtonls" in result.stdout

@@ -20,7 +20,7 @@ def march(kind, parameters=None, source=2.0):
     control = adjoint.Control(load) if adjoint.annotate_tape() else None
     residual = ((u - old - 0.1 * load) * v + 0.1 * (1 + u**2) * inner(grad(u), grad(v))) * dx
     problem = fd.NonlinearVariationalProblem(residual, u, fd.DirichletBC(space, 0.5, "on_boundary"))
-    parameters = {"snes_type": kind, **(parameters or {})}
+    parameters = {"snes_type": kind, "snes_aa_theta_refresh_cost": 30, **(parameters or {})}
     solver = fd.NonlinearVariationalSolver(problem, solver_parameters=parameters)
     with cost() as spent:
         for _ in range(8):

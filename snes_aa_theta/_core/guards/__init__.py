@@ -12,7 +12,6 @@ from .direction import Descent, Forward
 from .endings import Agreement, LastResort, Lost, NoiseFloor, RoundingLevel
 from .handover import GoBack
 from .healthy_newton import FastMap, HealthyNewton
-from .old_matrix import OldMatrix
 from .plateau import Plateau
 from .recovery import Backtrack, Growth, Runaway, Stall
 
@@ -56,11 +55,6 @@ class Guards:
             if wish := method(status):
                 advice = Advice(advice.plain or wish.plain, advice.check or wish.check)
         return advice
-
-
-def newton_guards(solve: SolveKind, problem: Problem, trial: OldMatrix) -> list[Guard]:
-    """Return the guards of ``newtonaa``, whose remedy for everything is a new matrix."""
-    return [trial, Agreement(problem, since_start=False)] if solve.watches_w else [trial]
 
 
 def guards_for(settings: Settings, solve: SolveKind, problem: Problem) -> Guards:

@@ -24,7 +24,6 @@ class Place(Enum):
 
     PLAIN = auto()  # where the last step would have led without acceleration
     PARTWAY = auto()  # along the last step
-    PREVIOUS = auto()  # where the last step began
     BEST = auto()  # the iterate with the least residual
     START = auto()
     MARK = auto()  # the iterate that a remedy has marked
@@ -35,7 +34,6 @@ class Remedy(NamedTuple):
 
     cause: Cause | None = None
     go: Place | None = None
-    tested: bool = False  # the convergence test has already seen that place
     restart: bool = False  # clear the history; any place but PLAIN does that too
     mark: bool = False  # remember this iterate
     damping: float = 1.0  # multiplies the damping of later steps; infinity restores it
@@ -65,10 +63,6 @@ class Guard:
 
     def converged(self, status: Status) -> Remedy | None:
         """The convergence test has accepted x."""
-        return None
-
-    def diverged(self, status: Status) -> Remedy | None:
-        """The convergence test, or the limit on the iterations, has given up."""
         return None
 
     def ready(self, status: Status) -> Remedy | None:

@@ -14,11 +14,12 @@ ASSEMBLY = 9.0  # evaluations of F
 SET_UP, SIMPLE_SET_UP = 10.0, 2.0  # in iterations: a factorisation or multigrid; ILU and the like
 SIMPLE_ITERATION = 8.0  # the most flops for each nonzero that those take
 FILL = 120.0  # a factorisation costs one more for each so many flops an unknown that they take
+OVERHEAD = 4e5  # flops that take as long as the Python of a step
 LEAST_ITERATION = 4.0  # flops for each nonzero, for a solver that logs none
 
 
 def counted_cost(
-    unknowns: int, nonzeros: float, flops: float, iterations: int, fresh: tuple[int, int]
+    unknowns: int, nonzeros: float, flops: float, iterations: float, fresh: tuple[int, int]
 ) -> float:
     """Price a matrix from a solve with an old one: its flops and its iterations.
 
@@ -33,4 +34,6 @@ def counted_cost(
         set_up = SET_UP if iteration > SIMPLE_ITERATION * nonzeros else SIMPLE_SET_UP
     new = function * (1 + ASSEMBLY + differences) + iteration * (set_up + fresh_iterations)
     # Coarsely rounded, so that a parallel factorisation's own choices do not show in the result.
-    return float(2 ** (round(4 * math.log2(new / (function + iteration * iterations))) / 4))
+    return float(
+        2 ** (round(4 * math.log2(new / (OVERHEAD + function + iteration * iterations))) / 4)
+    )

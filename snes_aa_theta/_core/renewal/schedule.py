@@ -31,33 +31,15 @@ class Plan:
 
     newton = False  # the next matrix is Newton's, not the robust map's
     keep = False  # the next evaluation may use the last matrix
-    guessing = False  # the solve may begin with a guess from earlier ones
     reusing = False  # a new matrix may be kept
     whole_steps = False  # a Newton preconditioner should do without its line search
     event = "refresh"  # what to call the next new matrix
     handing_over = False  # the next matrix is the first of Newton's
-    may_start_again = True  # so the first iterate must be saved
-    trust: bool | None = None  # whether the last step's length measures the error, if that is known
 
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
         # Of a new matrix, in steps with an old one.
         self.cost = USUAL_COST if isinstance(settings.refresh_cost, str) else settings.refresh_cost
-
-    @property
-    def linear_tolerance(self) -> float:
-        """Return a relative tolerance that is enough for a solve with an old matrix."""
-        return 0.0
-
-    def iteration(self, steps: int) -> int:
-        """Return the SNES's iteration number after this many steps."""
-        return steps
-
-    def iteration_is_over(self) -> bool:
-        return True
-
-    def watched(self, norm: float) -> None:
-        """Take note of the residual that the tolerances see."""
 
     def evaluated(self, finding: Finding) -> None:
         if finding.cost and isinstance(self._settings.refresh_cost, str):

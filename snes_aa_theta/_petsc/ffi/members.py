@@ -8,7 +8,7 @@ from contextlib import ExitStack
 
 from petsc4py import PETSc
 
-from .capi import Int, Real, addresses, call
+from .capi import Int, Real, addresses, call, get
 from .layout import Layout, Places, confirm, find, find_flag, offset_of
 
 _Update = ctypes.PYFUNCTYPE(ctypes.c_int, ctypes.c_void_p, Int)
@@ -30,7 +30,14 @@ def _locate(snes: PETSc.SNES, cleanup: ExitStack) -> Places:
     if offset_of(snes, test) != update + ctypes.sizeof(pointer):
         raise LookupError(test)
     call("SNESMonitorSet", snes, monitor := pointer(0x5AA5C360), None, None)
+    # Five functions, their cleanups and their contexts come before the number of monitors.
+    monitor_count = offset_of(snes, monitor) + 15 * ctypes.sizeof(pointer)
+    if Int.from_address(snes.handle + monitor_count).value != 1:
+        raise LookupError(monitor)
+    search = pointer(get("SNESGetLineSearch", pointer, snes))
     found = {
+        "monitor_count": (monitor_count, Int),
+        "line_search": (offset_of(snes, search), pointer),
         "nfuncs": confirm(snes, iteration - integer, Int, "SNESGetNumberFunctionEvals"),
         "linear_its": confirm(snes, iteration + integer, Int, "SNESGetLinearSolveIterations"),
         "ynorm": confirm(snes, norm + real, Real, "SNESGetUpdateNorm"),

@@ -1,4 +1,4 @@
-"""One matrix with its factorisation or multigrid set-up. It can outlive a solve."""
+"""One matrix with its factorisation or multigrid set-up."""
 
 from __future__ import annotations
 
@@ -18,6 +18,7 @@ from ..ffi.members import member
 from ..ffi.reasons import Reason
 from ..problem.function import Function
 from .lags import lagging
+from .old_matrix import follows_x, nonzeros, old_solves
 from .reduced import Reduced
 
 _KspReason = PETSc.KSP.ConvergedReason
@@ -39,23 +40,12 @@ class KeptMatrix:
         self._fresh = (0, 1)  # evaluations of F in the assembly, and iterations of the first solve
         self._seconds, self._clock = math.inf, 0.0  # of the quickest new matrix; the last reading
         self._nonzeros = 0.0
-        self._left_as: object = None
-        self._is_ours = False  # a solve can end without touching another's matrix
         self.begin()
 
     def begin(self) -> None:
         """Start a solve. PETSc's lags and Eisenstat–Walker count from here."""
         self._assemblies = self._solves = 0
         self._clock = time.perf_counter()
-
-    def is_as_left(self, owner: PETSc.SNES) -> bool:
-        """Tell whether nobody has touched the matrix or its solver since `leave`."""
-        same = self._left_as is not None and self._left_as == _state(owner)
-        self._is_ours = bool(capi.mpi_comm(owner).allreduce(same, MPI.LAND))
-        return self._is_ours
-
-    def leave(self, owner: PETSc.SNES, is_sound: bool) -> None:
-        self._left_as = _state(owner) if is_sound and self._is_ours else None
 
     def adopt(self, owner: PETSc.SNES) -> None:
         """Take over a matrix that its owner has made and used."""
@@ -64,7 +54,7 @@ class KeptMatrix:
 
     def assemble(self, owner: PETSc.SNES, function: Function) -> int:
         """Make the owner's Jacobian at x. Return 0, or the reason for a failure."""
-        self._left_as, matrices = None, owner.getJacobian()[:2]
+        matrices = owner.getJacobian()[:2]
         _align(owner, function, function.settle())
         evaluations = owner.getFunctionEvaluations()
         count = self._assemblies
@@ -72,7 +62,7 @@ class KeptMatrix:
             undo.callback(owner.setNPCSide, owner.getNPCSide())
             owner.setNPCSide(PETSc.PC.Side.RIGHT)  # on the left, old PETSc skips the Jacobian
             owner.computeJacobian(function.x, *matrices)
-        self._assemblies, self._is_ours = count + 1, True
+        self._assemblies = count + 1
         self._fresh = owner.getFunctionEvaluations() - evaluations, self._fresh[1]
         if self._fresh[0] and function.is_fragile:
             function.is_current = False
@@ -91,28 +81,19 @@ class KeptMatrix:
         return failure
 
     def solve_again(
-        self, owner: PETSc.SNES, function: Function, value: PETSc.Vec, out: PETSc.Vec, rtol: float
+        self, owner: PETSc.SNES, function: Function, value: PETSc.Vec, out: PETSc.Vec
     ) -> int:
-        """Solve with the old matrix, to ``rtol`` if the user's tolerance is tighter."""
-        ksp = owner.getKSP()
-        if follows_x(owner):
+        """Solve with the old matrix."""
+        ksp, operator = owner.getKSP(), owner.getJacobian()[0]
+        if follows_x(operator):
             _align(owner, function, value)
-            if (operator := owner.getJacobian()[0]).getType() == "mffd":
+            if operator.getType() == "mffd":
                 operator.assemble()  # moves its base to x
-        with ExitStack() as undo:
-            # SNESSetPicard rewrites the matrix whenever it evaluates F. And a failure here is no
-            # error, because a new matrix will be tried.
-            for name, setting in (("ReusePreconditioner", 1), ("ErrorIfNotConverged", 0)):
-                before = capi.flag(f"KSPGet{name}", ksp)
-                undo.callback(capi.call, f"KSPSet{name}", ksp, before)
-                capi.call(f"KSPSet{name}", ksp, setting)
-            undo.callback(ksp.setTolerances, rtol=(users := ksp.getTolerances()[0]))
-            # Eisenstat–Walker would answer an old matrix's steady rate with ever looser solves.
-            for snes in _forcing(owner, function) if not follows_x(owner) else ():
-                undo.callback(snes.setUseEW, True)
-                snes.setUseEW(False)
-                users = min(users, LOOSEST)
-            ksp.setTolerances(rtol=max(users, rtol))
+        # Eisenstat–Walker would answer an old matrix's steady rate with ever looser solves.
+        forcing = [] if follows_x(operator) else _forcing(owner, function)
+        with old_solves(ksp, forcing, self._fresh[1]):
+            if forcing:
+                ksp.setTolerances(rtol=min(ksp.getTolerances()[0], LOOSEST))
             flops = PETSc.Log.getFlops()
             failure = self._solve(owner, function, value, out, counts=False)
         self._price(function, PETSc.Log.getFlops() - flops)
@@ -142,7 +123,7 @@ class KeptMatrix:
         return 0 if tolerated else int(Reason.DIVERGED_LINEAR_SOLVE)
 
     def _note_new(self, owner: PETSc.SNES, evaluations: int, iterations: int) -> None:
-        self._fresh, self._nonzeros = (evaluations, iterations), _nonzeros(owner.getJacobian()[1])
+        self._fresh, self._nonzeros = (evaluations, iterations), nonzeros(owner.getJacobian()[1])
         self._seconds = min(self._seconds, self._lap())  # the first also compiles and analyses
 
     def _lap(self) -> float:
@@ -157,12 +138,6 @@ class KeptMatrix:
 
     def destroy(self) -> None:
         self.reduced.destroy()
-        self._left_as = None
-
-
-def follows_x(owner: PETSc.SNES) -> bool:
-    """Tell whether the operator is matrix-free, and so is never old."""
-    return owner.getJacobian()[0].getType() in ("mffd", "python")
 
 
 def clear_failure(ksp: PETSc.KSP) -> None:
@@ -179,21 +154,6 @@ def _forcing(owner: PETSc.SNES, function: Function) -> list[PETSc.SNES]:
     """Return those that use Eisenstat–Walker. A KSP asks the SNES that made it."""
     solvers = {snes.handle: snes for snes in (owner, function.snes)}
     return [snes for snes in solvers.values() if snes.getUseEW()]
-
-
-def _state(owner: PETSc.SNES) -> object:
-    ksp = owner.getKSP()
-    if not capi.flag("KSPGetOperatorsSet", ksp, None):
-        return None
-    matrices = (*owner.getJacobian()[:2], *ksp.getOperators())
-    objects = (owner.getDM(), ksp, ksp.getPC(), *matrices)
-    return [item.handle for item in objects], [m.stateGet() for m in matrices if m]
-
-
-def _nonzeros(matrix: PETSc.Mat) -> float:
-    if matrix.getType().endswith(("aij", "dense")):
-        return float(matrix.getInfo(PETSc.Mat.InfoType.GLOBAL_SUM)["nz_used"])
-    return 20.0 * matrix.getSize()[0]
 
 
 def _align(owner: PETSc.SNES, function: Function, value: PETSc.Vec) -> None:

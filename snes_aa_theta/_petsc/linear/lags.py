@@ -23,15 +23,6 @@ def user_keeps_preconditioner(snes: PETSc.SNES, lag: int) -> bool:
     return bool(reuses) and lag == 1 and not lagged
 
 
-def sets_ages(snes: PETSc.SNES) -> bool:
-    """Tell whether keeping matrices would make a lag last longer than the user meant."""
-    jacobian, preconditioner = (
-        capi.get(f"SNESGetLag{name}", capi.Int, snes) for name in ("Jacobian", "Preconditioner")
-    )
-    persists = npc_member(snes, "Preconditioner_persists").value
-    return bool(jacobian != 1 or (preconditioner > 1 and persists))
-
-
 @contextmanager
 def lagging(snes: PETSc.SNES, assemblies: int) -> Iterator[None]:
     """Surround ``SNESComputeJacobian``, whose iteration number is ``assemblies``."""

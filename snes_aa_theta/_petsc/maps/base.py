@@ -47,6 +47,7 @@ class Map:
     is_own = False  # w is something other than −F
     solves_f = True  # its fixed points should be roots of F
     runs_newton = False  # it is a Newton solver for F, or one with some other matrix
+    is_newton = False  # every step is Newton's, so its length measures the error
     search: LineSearch | None = None  # whose checks apply to Newton's steps
 
     def __init__(self, function: Function) -> None:

@@ -2,23 +2,18 @@
 
 from __future__ import annotations
 
-import functools
-
 import numpy as np
 from petsc4py import PETSc
 
-from ..._core.history.space import Array
 from ..._core.record import Finding
 from ..._core.renewal.schedule import Plan
 from ..ffi.line_search import EVALUATION_FAILURES, LineSearch
 from ..ffi.members import member
 from ..ffi.reasons import Reason
-from ..linear.kept_matrix import KeptMatrix, follows_x
-from ..linear.reduced import zero
-from ..problem.dirichlet import fixed_entries
+from ..linear.kept_matrix import KeptMatrix
+from ..linear.old_matrix import follows_x
 from ..problem.function import Function, has_objective
 from .base import Evaluation, Landing, Map, Preconditioner
-from .first_guess import FirstGuess
 
 _UNSEEN = float(np.finfo(PETSc.RealType).eps) ** 0.5  # near a minimum, a step acts by its square
 
@@ -34,10 +29,6 @@ class LinearSolves(Map):
         self.step: PETSc.Vec = function.x.duplicate()
         matrix.begin()
 
-    @functools.cached_property
-    def _fixed(self) -> Array | None:
-        return fixed_entries(self.function.snes)
-
     def with_new_matrix(self, owner: PETSc.SNES, assemble: bool = True) -> Evaluation:
         function, matrix = self.function, self.matrix
         failure = matrix.assemble(owner, function) if assemble else 0
@@ -50,7 +41,7 @@ class LinearSolves(Map):
         return Evaluation(self.step, finding)
 
     def with_old_matrix(
-        self, owner: PETSc.SNES, value: PETSc.Vec, damping: float, rtol: float = 0.0
+        self, owner: PETSc.SNES, value: PETSc.Vec, damping: float
     ) -> Evaluation | None:
         """Return None if the matrix no longer serves."""
         function, matrix = self.function, self.matrix
@@ -59,14 +50,12 @@ class LinearSolves(Map):
             same = active is not None and before is not None and (active == before).all()
             if function.space.ranks.any(not same):
                 return None
-        if matrix.solve_again(owner, function, value, self.step, rtol):
+        if matrix.solve_again(owner, function, value, self.step):
             return None
-        if rtol and owner.getKSP().getType() != "preonly" and self._fixed is not None:
-            zero(self.step, self._fixed)
         if damping != 1:
             self.step.scale(damping)
         # With an operator that follows x, this is Newton's method, and a history would spoil it.
-        change = "matrix_free" if follows_x(owner) else None
+        change = "matrix_free" if follows_x(owner.getJacobian()[0]) else None
         finding = Finding(0, change, False, True, False, matrix.iterations, matrix.cost)
         return Evaluation(self.step, finding)
 
@@ -115,29 +104,17 @@ class LinearSolves(Map):
 
 
 class Newton(LinearSolves):
-    """The map of ``newtonaa``. With a new matrix it is a step of ``newtonls``."""
+    """Newton's step, for ``newtonaa`` where ``newtonls`` cannot serve, as with bounds."""
 
-    def __init__(
-        self,
-        function: Function,
-        matrix: KeptMatrix,
-        npc: Preconditioner | None,
-        guess: FirstGuess | None,
-    ) -> None:
+    is_newton = True
+
+    def __init__(self, function: Function, matrix: KeptMatrix, npc: Preconditioner | None) -> None:
         super().__init__(function, matrix)
-        self._npc, self._guess = npc, guess
+        self._npc = npc
         self.search: LineSearch = LineSearch(function.snes)
 
     def evaluate(self, plan: Plan) -> Evaluation:
         snes = self.function.snes
-        if self._has_guess(plan):
-            return Evaluation(self.step, Finding(fresh=False, guess=True))
-        if plan.keep:
-            value, damping = self.function.evaluate(), self.search.damping
-            if old := self.with_old_matrix(snes, value, damping, plan.linear_tolerance):
-                return old
-            plan.renew()
-            return Evaluation(self.step, Finding(fresh=False, declined=True))
         if self._npc is None:
             return self.searched(self.with_new_matrix(snes), self.search).but(change="refresh")
         first = self._npc.evaluate(plan)
@@ -148,12 +125,3 @@ class Newton(LinearSolves):
         self.step.axpy(1, first.residual)
         linear = found.finding.linear_iterations + first.finding.linear_iterations
         return found.but(change="refresh", keepable=False, linear_iterations=linear)
-
-    def _has_guess(self, plan: Plan) -> bool:
-        """At the first evaluation, put a guess in ``step`` if earlier solves offer one."""
-        guess, self._guess = self._guess, None
-        if guess is None or not guess.begin(self.function, self.step if plan.guessing else None):
-            return False
-        if self._fixed is not None:
-            zero(self.step, self._fixed)
-        return True

@@ -107,7 +107,7 @@ def _checker(handle: int) -> int:
 
 
 def _outer_solver(npc: int) -> int | None:
-    for handle in reversed(list(registration.alive)):
+    for handle in reversed([handle for handle, shapes in registration.alive.items() if shapes]):
         snes = capi.Pointer(handle)
         if capi.flag("SNESHasNPC", snes) and capi.get("SNESGetNPC", capi.Pointer, snes) == npc:
             return handle

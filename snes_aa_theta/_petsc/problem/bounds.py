@@ -91,6 +91,10 @@ def has_bounds(snes: PETSc.SNES) -> bool:
     return bool(member(snes, "lower_bound").value or member(snes, "bounds_callback").value)
 
 
+def may_have_bounds(snes: PETSc.SNES) -> bool:
+    return has_bounds(snes) or capi.flag("DMHasVariableBounds", snes.getDM())
+
+
 def bounds_of(snes: PETSc.SNES, x: PETSc.Vec) -> Bounds | None:
     """Return the bounds that the program has given, by vectors, a callback or the DM."""
     given, state = member(snes, "lower_bound").value, state_of(snes)

@@ -60,6 +60,21 @@ class SNESLayout(Layout):
         block = x.getBlockSize()
         return [slice(field, None, block) for field in range(block)]
 
+    def components(self) -> tuple[Array | None, int]:
+        """Number the scalar fields, if the DM is known to tell them. Also return their count."""
+        if (space := function_space(self._snes)) is not None:
+            blocks = [part.block_size for part in space]
+            places = self.fields()
+        elif self._snes.getDM().getType() == "da":
+            blocks, places = [self._x.getBlockSize()], [slice(None)]
+        else:
+            return None, 0
+        labels, count = np.zeros(self.size, np.intp), 0
+        for place, block in zip(places, blocks):
+            labels[place] = count + np.arange(len(labels[place])) % block
+            count += block
+        return labels, count
+
     def norm_matrix(self, norm: str, fields: tuple[int, ...] | None) -> Operator | None:
         if (matrix := given_matrix(self._snes)) is not None:
             self._check_fits(matrix)

@@ -46,7 +46,7 @@ class AAThetaSNES:
     PETSc calls the methods; a program has no need to.
     """
 
-    _steps_are_iterations = True
+    shapes_preconditioner = True  # lends it the KSP, the matrices and the settings
     # PETSc's general defaults suit Newton. Its own fixed-point types replace them, and so do we:
     # the limits are those of `anderson`, and stol is that of `nrichardson`.
     _defaults: ClassVar[dict[str, tuple[float, float]]] = {
@@ -62,7 +62,7 @@ class AAThetaSNES:
 
     @reported
     def create(self, snes: PETSc.SNES) -> None:
-        registration.alive[snes.handle] = None
+        registration.alive[snes.handle] = self.shapes_preconditioner
         state = state_of(snes)
         state.steps = state.steps or []
         self._replaced = configuration.adopt(snes, self._defaults)
@@ -89,7 +89,8 @@ class AAThetaSNES:
         given.update(found)
         for name in (name for name, value in found.items() if value is DEFAULT):
             del given[name]
-        configuration.before_other_options(snes)
+        if self.shapes_preconditioner:
+            configuration.before_other_options(snes)
 
     def _open_viewer(self, snes: PETSc.SNES, description: str) -> None:
         self._close_viewer()
@@ -152,8 +153,7 @@ class AAThetaSNES:
         with ExitStack() as cleanup:
             cleanup.enter_context(capi.unlocked_after_error(x))
             cleanup.callback(setattr, state, "status", None)
-            most_steps = snes.getTolerances()[3] if self._steps_are_iterations else None
-            workspace.prepare(SNESLayout(snes, x), settings, most_steps)
+            workspace.prepare(SNESLayout(snes, x), settings, snes.getTolerances()[3])
             reporter = self._reporter(snes, settings)
             cleanup.callback(reporter.close)
             function = Function(snes, x, workspace.history.space, bounds)

@@ -39,7 +39,7 @@ class ConvergenceTest:
         self.is_custom = problem.has_custom_test
         # Filling the update vector takes a pass over memory, so do it only for a reader.
         self._shows_update = self.is_custom or any(
-            member(snes, name).value for name in ("monitor", "update")
+            member(snes, name).value for name in ("monitor_count", "update")
         )
         self.excuses_growth = False  # a guard answers for the divergence tolerance
         self._first, self._longest = math.nan, 0.0  # residual, and step
@@ -56,7 +56,7 @@ class ConvergenceTest:
             self._first = norm
         elif self._shows_update:
             self.show_update()
-        if trust and 0 < (length := self._status.steps[-1].beta) < 1:
+        if trust and iteration and 0 < (length := self._status.steps[-1].beta) < 1:
             step_norm = self._show_whole_step(step_norm, length)
         stuck = iteration and not trust and is_stuck(status)
         self._longest = max(self._longest, step_norm)

@@ -5,11 +5,9 @@ from __future__ import annotations
 import numpy as np
 from petsc4py import PETSc
 
-from ..._core.guards import Guards, SolveKind, guards_for, newton_guards
-from ..._core.guards.base import Ending, Remedy
-from ..._core.guards.old_matrix import OldMatrix
+from ..._core.guards import Guards, SolveKind, guards_for
+from ..._core.guards.base import Ending
 from ..._core.guards.recovery import RUNAWAY
-from ..._core.renewal.newtonaa import Renewal
 from ..._core.renewal.schedule import Plan
 from ..._core.reporting import Reporter
 from ..._core.settings import Settings
@@ -20,7 +18,6 @@ from ..ffi.members import skips_test
 from ..ffi.reasons import DIVERGED_USER, Reason
 from ..ffi.vectors import entries
 from ..maps.base import Map
-from ..problem.function import has_objective
 from ..problem.host import Host
 from ..problem.state import state_of
 from .convergence import ConvergenceTest
@@ -33,7 +30,6 @@ _REASONS = {
     Ending.STUCK: Reason.DIVERGED_LOCAL_MIN,
     Ending.SPURIOUS: Reason.DIVERGED_INNER,
 }
-_OUT_OF_EVALUATIONS = Reason.DIVERGED_FUNCTION_COUNT  # so no remedy could help
 
 
 class Iteration:
@@ -71,7 +67,7 @@ class Iteration:
 
     def _guards(self, settings: Settings) -> tuple[Guards, bool]:
         """Return the guards, and whether they judge growth in the convergence test's place."""
-        g, snes, problem, plan = self._g, self._host.snes, self._problem, self._plan
+        g, snes, problem = self._g, self._host.snes, self._problem
         rtol, atol, _, max_it = snes.getTolerances()
         tested = not skips_test(snes)
         limit = capi.get("SNESGetDivergenceTolerance", capi.Real, snes)
@@ -86,10 +82,6 @@ class Iteration:
             solves_f=g.solves_f and tested,
             runs_newton=g.runs_newton,
         )
-        if isinstance(plan, Renewal) and g.search:
-            objective = settings.objective and has_objective(snes)
-            trial = OldMatrix(problem, plan.pays, objective, g.search.damping)
-            return Guards(solve, newton_guards(solve, problem, trial)), False
         return guards_for(settings, solve, problem), solve.may_retreat and limit == RUNAWAY
 
     def run(self) -> int:
@@ -116,12 +108,11 @@ class Iteration:
 
     def _judge(self) -> bool:
         """Call the convergence test."""
-        solver, plan = self._solver, self._plan
+        solver = self._solver
         if solver.is_accepted:
             self._verdict = 0
             return True
-        plan.watched(self._status.norm)
-        self._verdict = self._test(plan.iteration(len(self._steps)), plan.trust)
+        self._verdict = self._test(len(self._steps), self._g.is_newton or None)
         if self._verdict > 0 and not solver.confirm():
             if solver.ending or (self._watches_w and not solver.has_w):
                 return False
@@ -130,19 +121,13 @@ class Iteration:
         return True
 
     def _show(self) -> bool:
-        """At the end of an iteration, call the monitors and the update callback."""
+        """Call the monitors and the update callback."""
         host, function = self._host, self._function
-        iteration = self._plan.iteration(len(self._steps))
-        self._shown = min(self._shown, iteration)
-        is_over = iteration > self._shown and self._plan.iteration_is_over()
-        reason = self._verdict or (self._test.limit(iteration) if is_over else 0)
-        if own := host.reason():
-            reason = own
-        elif 0 > reason != _OUT_OF_EVALUATIONS and self._solver.diverged():
-            return False
-        if not (reason or is_over):
+        iteration = len(self._steps)
+        if iteration == self._shown:
             return True
         self._shown = iteration
+        reason = host.reason() or self._verdict or self._test.limit(iteration)
         self._reason = host.show(iteration, self._status.norm, reason)
         if not self._reason:
             moved, rewritten = host.update(iteration, function.x, function.vector)
@@ -160,9 +145,6 @@ class Iteration:
         with _MAP:
             residual, finding, _ = self._problem.last = self._g.evaluate(self._plan)
         self._host.count_linear(finding.linear_iterations)
-        if finding.declined:
-            solver.apply(Remedy(renew=True))
-            return False
         if solver.is_accepted and (reason := self._host.reason()):
             self._reason = reason
             return False
@@ -214,5 +196,5 @@ class Iteration:
         self._reason, snes = reason, self._host.snes
         if reason < 0:
             self._solver.return_to_best()
-        snes.setIterationNumber(self._plan.iteration(len(self._steps)))
+        snes.setIterationNumber(len(self._steps))
         snes.setFunctionNorm(self._status.best if reason < 0 else self._function.norm())

@@ -39,10 +39,6 @@ class SNESProblem(Problem):
     def objective(self) -> float:
         return self._function.objective()
 
-    def relative_residual(self) -> float:
-        x_norm = self._function.x.norm()
-        return float(self.last.residual.norm() / x_norm) if x_norm else math.inf
-
     def response(self, size: float) -> float:
         nearby = self._function.x.copy()
         try:
