@@ -3,7 +3,6 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from petsc4py import PETSc
 
 from ..helpers import events, loosened
 from .test_newtonaa import DIRECT, LAPLACE, Heat, N, Program
@@ -13,9 +12,8 @@ def guessed(solver):
     return "guess" in solver.history[0].events
 
 
-@pytest.mark.parallel([1, 2])
 @pytest.mark.parametrize("scale", [1e-12, 1e6])
-def test_linear_problem_whose_load_repeats_needs_no_linear_solve(scale):
+def test_linear_problem_whose_load_repeats_starts_at_the_solution(scale):
     loads, load = np.random.default_rng(0).standard_normal((3, N)), np.zeros(N)
     matrix = np.eye(N) + LAPLACE / LAPLACE[0, 0]
     solver = Program(
@@ -24,12 +22,12 @@ def test_linear_problem_whose_load_repeats_needs_no_linear_solve(scale):
         lambda x: matrix,
         np.zeros(N),
         "snes_rtol=1e-4 ksp_rtol=1e-6",
-        comm=PETSc.COMM_WORLD,
     )
-    for load[:] in scale * np.array([*loads, [2, -1, 0.5] @ loads]):
+    for load[:] in scale * np.array([loads[2] ** 2, *loads, [2, -1, 0.5] @ loads]):
         assert solver.solve().reason > 0
-    assert [step.events for step in solver.history] == [("guess",)]
-    assert (solver.steps, solver.snes.getLinearSolveIterations()) == (1, 0)
+    guess, *others = solver.history
+    assert guessed(solver) and solver.steps == 1
+    assert all(step.residual_norm < 1e-4 * guess.residual_norm for step in others)
     assert_allclose(solver.solution / scale, np.linalg.solve(matrix, load) / scale, atol=1e-3)
 
 

@@ -17,7 +17,7 @@ from .fields import Fields
 from .forecast import NewtonSettings
 from .guess import DEPTH, Secants
 from .shortcut import NEARLY, Shortcut
-from .survey import HeldEntries, Rounding, is_repeatable, is_singular
+from .survey import HeldEntries, Rounding, StepError, is_repeatable, is_singular, step_error
 
 PROBES = 1.0  # what the evaluations of F around an attempt cost, in steps
 VECTORS = 2 * DEPTH + 14  # beside the history: for the guess, and for an attempt
@@ -54,8 +54,7 @@ class Keeper:
         self._guesses, self._starts, self._finishes = _Pause(), _Pause(), _Pause()
         self._last: Point | None = None  # of Newton's iterates in this solve
         self._is_repeatable = self._is_regular = False  # as far as has been checked
-        self._matrix_error = 0.0  # the fraction of F that it leaves, if it is not the Jacobian
-        self._krylov_error = 1.0  # and that its linear solve has left
+        self._step_error = StepError(0.0, 0.0)
         self.first_norm = math.nan
         self._rounding: Rounding | None = None
         self._held = HeldEntries()
@@ -90,9 +89,12 @@ class Keeper:
         return found
 
     def after_step(
-        self, equation: Equation, point: Point, newton: NewtonSettings | None
+        self, equation: Equation, point: Point, length: float, newton: NewtonSettings | None
     ) -> tuple[Shortcut, int] | None:
-        """Try the matrix that Newton has just used. ``newton`` is None if its solve is over."""
+        """Try the matrix that Newton has just used, with a step of this ``length``.
+
+        ``newton`` is None if its solve is over.
+        """
         last, self._last = self._last, point
         self.renewal.renewed()
         self._history.clear()
@@ -105,17 +107,12 @@ class Keeper:
             self._rounding = Rounding(equation, point)
             floor = self._rounding.floor(equation.space.norm(point.x))
             self._is_repeatable = is_repeatable(equation, last, floor)
+            self._step_error = step_error(equation, last, point, length, floor)
         if not self._is_repeatable:
             self.refusal = "F depends on when the Jacobian was made"
         if self.refusal or newton is None or not wanted:
             return None
-        image = np.empty_like(point.f)
-        equation.multiply(point.x - last.x, image)
-        self._krylov_error, self._matrix_error = (
-            equation.space.norm(last.f + image) / last.norm,
-            0.0,
-        )
-        found = self._attempt(equation, point, newton, None, fall)
+        found = self._attempt(equation, point, newton, None)
         self._finishes.note(self._has_paid(found))
         return found
 
@@ -141,7 +138,6 @@ class Keeper:
         start: Point,
         newton: NewtonSettings,
         guess: Array | None,
-        fall: float = 0.0,
     ) -> tuple[Shortcut, int] | None:
         self.has_tried, count = True, len(self._steps)
         self._rounding = self._rounding or Rounding(equation, start)
@@ -151,10 +147,9 @@ class Keeper:
         history.detach() if self._settings.keep_history and history.trusted else history.clear()
         stepper = Stepper(self._settings, history, self._callback, self._most_depth)
         stepper.steps = self._steps
-        error = (
-            newton.linear_error if newton.adapts else min(newton.linear_error, self._krylov_error)
-        )
-        newton = newton._replace(linear_error=max(error, self._matrix_error))
+        krylov, matrix = self._step_error
+        error = newton.linear_error if newton.adapts else min(newton.linear_error, krylov)
+        newton = newton._replace(linear_error=max(error, matrix))
         shortcut = Shortcut(equation, stepper, start, newton, self._rounding, self._fields, held)
         before = equation.objective(start.x)
         reason = shortcut.run(guess, self.renewal.cost)
@@ -164,8 +159,6 @@ class Keeper:
             if len(self._steps) > count:
                 stepper.note("undo", on_last_step=True)
             return None
-        if fall**2 > shortcut.curvature / NEARLY:  # curvature does not explain Newton's last step
-            self._matrix_error = fall
         if not shortcut.is_steady:
             end = max(shortcut.point.norm, shortcut.aim)
             self.renewal.note(math.log(self.first_norm / end), shortcut.solves + PROBES)

@@ -12,7 +12,7 @@ from ..step import Stepper
 from .equation import Equation, Point, evaluate
 from .fields import Fields
 from .forecast import Forecast, NewtonSettings
-from .survey import Rounding
+from .survey import NOISY, Rounding
 
 # The first step must be Newton's to within this fraction of F, and F as nearly linear along it.
 # Kantorovich's theorem then has both iterations converge to one root.
@@ -20,7 +20,6 @@ NEARLY = 0.25
 PROBE = 0.01  # the fraction of that step over which F is differenced
 PROVEN = 0.01  # until w has fallen to this fraction, each step must halve it
 LOOSEST, TIGHTEST = 0.1, 1e-3  # Krylov tolerances
-NOISY = 10.0  # rounding errors may be this many times what one probe has shown
 
 
 class Shortcut:
@@ -48,7 +47,7 @@ class Shortcut:
         self._has_guessed = self._is_polishing = False
         self._is_unseen = False  # the field that lags is too small to have a say in the mixing
         self.step = start.x  # the last, with Newton's sign
-        self.step_norm = self.curvature = 0.0
+        self.step_norm = 0.0
         self.forecast = Forecast(0, start.norm, 1.0)
         self.points: list[Point] = []  # one for each of Newton's iterations, at most
         self.solves = 0
@@ -151,13 +150,14 @@ class Shortcut:
         self._arrive(x)
         if not math.isfinite(self.point.norm):
             return False
+        curvature = 0.0
         if linear is not None:
             noise = NOISY * self._floor * (1 + 1 / fraction)
-            self.curvature = max(norm(self.point.f - linear) - noise, 0.0) / start.norm
+            curvature = max(norm(self.point.f - linear) - noise, 0.0) / start.norm
         self.x_norm = norm(x)
         relative_step = norm(self.step) / self.x_norm if self.x_norm else math.inf
-        forecast = self._newton.forecast(start.norm, self.curvature, relative_step)
-        if forecast is None or not self.curvature <= NEARLY:
+        forecast = self._newton.forecast(start.norm, curvature, relative_step)
+        if forecast is None or not curvature <= NEARLY:
             return False
         # A point near 0 keeps the rounding errors of the start.
         self._floor = max(

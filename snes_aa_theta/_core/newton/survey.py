@@ -4,11 +4,14 @@ from __future__ import annotations
 
 import functools
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from ..history.space import Array
 from .equation import Equation, Point, evaluate
+
+NOISY = 10.0  # rounding errors may be this many times what one probe has shown
 
 
 @functools.lru_cache(maxsize=1)
@@ -75,6 +78,25 @@ def is_repeatable(equation: Equation, earlier: Point, floor: float) -> bool:
     """Tell whether F is as it was before the last assembly, which may keep its coefficients."""
     again = evaluate(equation, earlier.x)
     return math.isfinite(again.norm) and equation.space.norm(again.f - earlier.f) <= floor
+
+
+class StepError(NamedTuple):
+    """The fractions of F that Newton's step leaves even where F is linear."""
+
+    krylov: float
+    matrix: float  # 0 if it is the Jacobian, as far as a difference can tell
+
+
+def step_error(
+    equation: Equation, start: Point, end: Point, length: float, floor: float
+) -> StepError:
+    """Measure them on a step of Newton's, of which a line search took this multiple."""
+    norm, step, image = equation.space.norm, (end.x - start.x) / length, np.empty_like(end.f)
+    equation.multiply(step, image)
+    fraction = math.sqrt(max(floor / start.norm, equation.space.eps))
+    nearby = evaluate(equation, start.x + fraction * step)
+    left = norm(start.f + (nearby.f - start.f) / fraction) / start.norm
+    return StepError(norm(start.f + image) / start.norm, left if left > NOISY * fraction else 0.0)
 
 
 def is_singular(equation: Equation, x: Array) -> bool:

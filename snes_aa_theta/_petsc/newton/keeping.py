@@ -18,6 +18,7 @@ from ..._core.renewal.cost import counted_cost
 from ..._core.settings import Settings
 from ..._core.workspace import Workspace, check_memory
 from ..ffi import capi
+from ..ffi.line_search import LineSearch
 from ..ffi.members import member, set_reason
 from ..ffi.newtonls import interrupting
 from ..ffi.vectors import entries
@@ -119,7 +120,9 @@ class Keeping:
         with interrupting(snes.getSolution()), np.errstate(all="ignore"):
             try:
                 if iteration:
-                    found = keeper.after_step(equation, point, None if is_over else newton)
+                    found = keeper.after_step(
+                        equation, point, LineSearch(snes).length or 1.0, None if is_over else newton
+                    )
                 elif is_over:
                     found = None
                 else:
