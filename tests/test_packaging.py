@@ -9,13 +9,14 @@ from .helpers import ROOT, run
 
 PIP = ("python", "-m", "pip", "--disable-pip-version-check", "--quiet")
 OFFLINE = ("--no-deps", "--no-build-isolation", "--no-index")
+LITTER = (".*", "__pycache__", "output", "build", "*venv*")
 
 
 @pytest.fixture(scope="module")
 def repository(tmp_path_factory):
     """The working tree as a repository of its own, so that no build litters the checkout."""
     folder = tmp_path_factory.mktemp("source") / "repository"
-    shutil.copytree(ROOT, folder, ignore=shutil.ignore_patterns(".*", "output", "build", "*venv*"))
+    shutil.copytree(ROOT, folder, ignore=shutil.ignore_patterns(*LITTER))
     identity = ("-c", "user.name=test", "-c", "user.email=test@example.invalid")
     for command in (("init",), ("add", "."), (*identity, "commit", "--no-gpg-sign", "-m", "Copy")):
         run("git", *command, cwd=folder)
@@ -36,7 +37,7 @@ def test_wheel_holds_the_package_and_nothing_else(wheel):
     package = {
         str(path.relative_to(ROOT))
         for path in (ROOT / "snes_aa_theta").rglob("*")
-        if path.is_file() and path.suffix != ".pyc"
+        if path.is_file() and "__pycache__" not in path.parts
     }
     assert {name for name in names if ".dist-info/" not in name} == package
     assert "snes_aa_theta/py.typed" in package
