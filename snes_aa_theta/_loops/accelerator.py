@@ -15,6 +15,7 @@ from .._core.step import StepCallback
 from .._core.workspace import Workspace
 from . import checkpoint
 from .checkpoint import Saved
+from .coefficients import Coefficients
 from .keywords import Tolerances, check_callable, read_keywords, split
 from .loop import Body, Loop
 from .output import Output
@@ -99,6 +100,7 @@ class Accelerator:
         self._workspace = Workspace()
         self._workspace.prepare(self._state, self._settings, self._tolerances.max_it)
         self._scales = np.zeros(len(self._state.names))
+        self._coefficients = Coefficients()
         self._restored: Saved | None = None  # until the first pass that follows
         self._unfinished: tuple[Loop, Body, bool] | None = None  # and whether a step led here
         self.history: list[Step] = []
@@ -143,7 +145,14 @@ class Accelerator:
         with self._output.reporter() as reporter:
             saved = self._prepare(body, tolerances.max_it)
             loop = Loop(
-                body, settings, tolerances, workspace, reporter, self._callback, self._plain_atol
+                body,
+                settings,
+                tolerances,
+                workspace,
+                reporter,
+                self._callback,
+                self._plain_atol,
+                self._coefficients,
             )
             loop.scales, steps, stepped = self._scales, loop.solver.steps, False
             self.history, self.reason = steps, ""
@@ -157,12 +166,12 @@ class Accelerator:
                             "this loop cannot go on, because its Accelerator has since been "
                             "restored or has begun another. Give each loop its own"
                         )
-                    self._unfinished, count = None, len(steps)
+                    self._unfinished, count, was_detour = None, len(steps), bool(loop.detour)
                     body.evaluate()
                     if body.evaluations == 1:
                         self._after_first_pass(loop, body, saved)
                     loop.advance()
-                    stepped = len(steps) > count
+                    stepped = len(steps) > count or (stepped and was_detour)
             finally:  # a garbage collector may bring us here, on one rank alone
                 body.forget_exception()
                 if self._unfinished and self._unfinished[0] is loop:
@@ -224,15 +233,18 @@ class Accelerator:
         count = len(dx) if history.trusted or self._unfinished else 0
         saved = checkpoint.header(self._state, self._settings)
         saved |= {"dx": dx[:count], "dw": dw[:count], "scales": self._scales}
+        saved["coefficients"] = self._coefficients.save()
         saved |= self._workspace.inner_product.save()
         if self._unfinished is not None and self._unfinished[1].evaluations:
             loop, body, stepped = self._unfinished
-            saved |= {"x": body.point, "first": np.array(loop.first or 0.0)}
+            x, residual = loop.detour[1:] if loop.detour else (body.point, body.f)
+            saved |= {"x": x, "first": np.array(loop.first or 0.0)}
             if stepped:
-                saved |= {"previous": history.previous, "residual": body.f}
+                saved |= {"previous": history.previous, "residual": residual}
         return {key: np.array(array) for key, array in saved.items()}
 
     def restore(self, saved: Mapping[str, Any]) -> None:
         """Let the next loop start from a `checkpoint`, or go on with the loop that it was in."""
         self._restored = checkpoint.checked(saved, self._state)
         self._scales, self._unfinished = self._restored["scales"].real, None
+        self._coefficients.load(self._restored["coefficients"], goes_on="x" in self._restored)

@@ -10,6 +10,8 @@ dx, dw
     The history's differences as rows, newest first. Along a row the parts lie end to end.
 scales
     For each part, the largest residual with which a loop has begun.
+coefficients
+    Whether they are complex; the loops so far; and the loop in which to test that again.
 weights, balance, balance_counts, start
     The state of the automatic weights, if there are any.
 x, first
@@ -81,7 +83,7 @@ def _check_format(number: Array) -> None:
 
 
 def _check_layout(saved: Saved, state: State) -> None:
-    for key in ("ranks", "parts", "norm", "dx", "dw", "scales"):
+    for key in ("ranks", "parts", "norm", "dx", "dw", "scales", "coefficients"):
         if key not in saved:
             raise ValueError(f"the checkpoint is damaged: it has no '{key}'")
     here = [state.ranks.rank, state.ranks.size]
@@ -99,7 +101,7 @@ def _check_arrays(saved: Saved, state: State) -> None:
     vector, parts = (state.size,), len(state.names)
     rows = (*saved["dx"].shape[:1], state.size)
     groups: list[dict[str, tuple[int, ...]]] = [
-        {"dx": rows, "dw": rows, "scales": (parts,)},
+        {"dx": rows, "dw": rows, "scales": (parts,), "coefficients": (3,)},
         {"x": vector, "first": ()},
         {"previous": vector, "residual": vector},
     ]

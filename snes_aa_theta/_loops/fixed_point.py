@@ -14,6 +14,7 @@ from .._core.settings import Settings
 from .._core.step import StepCallback
 from .._core.workspace import Workspace
 from .box import read_box, sides
+from .coefficients import Coefficients
 from .flat import ranks_of
 from .function import Function, WithNewton
 from .iteration import Iteration
@@ -90,7 +91,14 @@ def fixed_point(
     try:
         with output.reporter() as reporter:
             solve = Iteration(
-                problem, settings, tolerances, workspace, reporter, callback, plain_atol
+                problem,
+                settings,
+                tolerances,
+                workspace,
+                reporter,
+                callback,
+                plain_atol,
+                Coefficients(),
             )
             while solve.reason is None:
                 problem.evaluate(value)

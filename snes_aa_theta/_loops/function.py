@@ -46,7 +46,8 @@ class Function(FlatProblem):
         with ranks.together():
             if value is NO_VALUE and is_inside:
                 argument = self._packing.unpack(point)
-                value = self.attempt(lambda: self._g(argument), is_probe=point is not self.point)
+                is_probe = self.is_probing or point is not self.point
+                value = self.attempt(lambda: self._g(argument), is_probe=is_probe)
             if value is not NO_VALUE:
                 eps = self._packing.pack(value, out)
                 if ranks.size == 1 or not self.evaluations:

@@ -7,9 +7,12 @@ from collections.abc import Mapping
 from functools import partial
 from typing import Any
 
+import numpy as np
+
 from .._core.convergence import has_stalled_at_rounding_level, meets_stol
 from .._core.guards import SolveKind, guards_for
 from .._core.guards.recovery import RUNAWAY
+from .._core.history.space import Array
 from .._core.ranks import Ranks
 from .._core.record import Step
 from .._core.renewal.schedule import Plan, Schedule
@@ -18,6 +21,7 @@ from .._core.settings import Settings
 from .._core.solver import Solver
 from .._core.step import StepCallback
 from .._core.workspace import Workspace
+from .coefficients import Coefficients, Test
 from .keywords import Tolerances
 from .problem import FlatProblem
 from .result import ENDINGS, Reason, in_words
@@ -38,6 +42,7 @@ class Iteration:
         reporter: Reporter,
         callback: StepCallback | None,
         plain_atol: bool,
+        coefficients: Coefficients,
     ) -> None:
         self._problem, self._tolerances, self._norm = problem, tolerances, workspace.inner_product
         self._plan = Schedule(settings) if settings.handover else Plan(settings)
@@ -67,19 +72,56 @@ class Iteration:
         self._status = problem.status = self.solver.status
         self.first: float | None = None  # the residual that rtol is a fraction of
         self.reason: Reason | None = None
+        self._settings, self._history = settings, workspace.history
+        self._coefficients = coefficients if problem.flat.dtype is complex else None
+        self._history.is_real = bool(self._coefficients) and not coefficients.are_complex
+        coefficients.solves += 1
+        # While g is wanted for a test of the coefficients: that, and the problem's own vectors.
+        self.detour: tuple[Test, Array, Array] | None = None
 
     def advance(self) -> None:
         """Take g at x. Move x to where g is wanted next, or end."""
         solver = self.solver
+        if self.detour is not None:
+            self._finish_test(*self.detour)
         while self._problem.is_current and self.reason is None:
             if self._watch() and self._judge() and self._find_w():
-                solver.step(1.0 if self._plan.newton else None)
+                self._step()
             if solver.ending is not None:
                 self.reason = self._ending(ENDINGS[solver.ending])
                 if not self.reason.is_convergence:
                     solver.return_to_best()
         if self.reason is not None:
             solver.finish(self.reason.is_convergence)
+
+    def _step(self) -> None:
+        solver, problem, choice = self.solver, self._problem, self._coefficients
+        count, is_newton = len(solver.steps), self._plan.newton
+        is_due = choice and choice.wants_test(self._history, self._settings, *self._outlook())
+        solver.step(1.0 if is_newton else None)
+        has_stepped = len(solver.steps) > count and not (solver.ending or is_newton)
+        if choice and is_due and has_stepped and (test := choice.test(self._history, problem.f)):
+            self.detour = test, problem.point, problem.f
+            problem.point, problem.f, problem.is_probing = test.point, problem.flat.empty(), True
+
+    def _outlook(self) -> tuple[float, float]:
+        """Return the residual's fall, and the steps that are left if it goes on at that rate."""
+        first, tolerances = self.first or math.inf, self._tolerances
+        fall = self._status.best / first
+        left = min(tolerances.max_it, tolerances.max_funcs) - self._problem.evaluations
+        if not 0 < fall < 1:
+            return fall, left
+        target = max(tolerances.rtol, tolerances.atol / first, self._problem.eps)
+        return fall, min(left, len(self.solver.steps) * math.log(target / fall) / math.log(fall))
+
+    def _finish_test(self, test: Test, point: Array, f: Array) -> None:
+        assert self._coefficients is not None
+        problem, norm = self._problem, self._norm.norm
+        with np.errstate(all="ignore"):
+            self._coefficients.judge(norm(problem.f - test.residual), norm(test.change))
+        self._history.is_real = not self._coefficients.are_complex
+        problem.point, problem.f, problem.is_probing, self.detour = point, f, False, None
+        problem.moved()
 
     def _ending(self, reason: Reason) -> Reason:
         """Return the reason to give when a guard has ended the solve."""

@@ -33,6 +33,7 @@ class FlatProblem(Problem):
         self.flat, self.box, self.bounds, self.eps = flat, box, box, eps
         self.point, self.f = start, flat.empty()
         self.is_current = False  # f belongs to the point
+        self.is_probing = False  # the point is not an iterate
         self.evaluations = 0
         self._norm: float | None = None
         self._held: tuple[int, Exception] | None = None  # the step, and what a NaN stood for
@@ -81,7 +82,7 @@ class FlatProblem(Problem):
             status = self.status
             if not (status and status.steps and (status.accelerated or is_probe)):
                 raise
-            self._held = (len(status.steps), error) if status.accelerated else None
+            self._held = (len(status.steps), error) if status.accelerated and not is_probe else None
             return NO_VALUE
 
     def objective_from(self, call: Callable[[], Any]) -> float:

@@ -75,6 +75,7 @@ class History:
         self.beta = beta
         self.previous = space.empty()  # the iterate that the last step started from
         self.trusted = False  # whether the next solve may start from it
+        self.is_real = False  # whether windows take complex vectors as pairs of real ones
         self.depth = depth
         self._basis = Basis(space, _basis_rows(depth))
         # The head holds −β₀w until the next residual completes it to a Δy.
@@ -178,6 +179,8 @@ class History:
         columns = self._basis.gram.coordinates(known)
         scales = np.array([size or unit for size in sizes] + [unit, unit])
         columns /= scales
+        if self.is_real:
+            columns = np.concatenate((columns.real, columns.imag))
         self._joined = known, sizes, Window(columns, scales[:-2] / unit, accepted is not None)
         return self._joined
 

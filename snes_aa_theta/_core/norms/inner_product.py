@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
@@ -56,11 +56,17 @@ class InnerProduct:
         chosen = np.zeros_like(vector)
         for place in self._places:
             chosen[place] = vector[place]
-        length = self._space.norm(chosen)
-        if self._matrix is None or not length:
+        return self._norm(chosen, None if self._matrix is None else self._matrix.multiply)
+
+    def norm(self, vector: Array) -> float:
+        return self._norm(vector, None if self.is_euclidean else self.multiply)
+
+    def _norm(self, vector: Array, multiply: Callable[[Array, Array], None] | None) -> float:
+        length = self._space.norm(vector)
+        if multiply is None or not 0 < length < math.inf:
             return length
-        chosen /= length
-        square = float(np.vdot(chosen, self._apply(chosen)).real)
+        multiply(unit := vector / length, image := np.empty_like(vector))
+        square = float(np.vdot(unit, image).real)
         return length * math.sqrt(abs(self._space.sum([square])[0]))
 
     def save(self) -> dict[str, Array]:
