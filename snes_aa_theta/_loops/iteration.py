@@ -159,8 +159,6 @@ class Iteration:
         if not solver.is_accepted:
             solver.accept()
         reason = reason or self._limit()
-        if reason in (Reason.RUNAWAY, Reason.MAX_IT) and solver.diverged():
-            return False
         self.reason = reason
         return reason is None
 
