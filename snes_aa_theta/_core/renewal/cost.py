@@ -9,6 +9,8 @@ from __future__ import annotations
 
 import math
 
+LEAST_COST = 4.0  # of a matrix, in steps, at which a shortcut can pay
+
 FUNCTION = 10.0  # flops of a linear solve that take as long as F, for each nonzero of the matrix
 ASSEMBLY = 9.0  # evaluations of F
 SET_UP, SIMPLE_SET_UP = 10.0, 2.0  # in iterations: a factorisation or multigrid; ILU and the like

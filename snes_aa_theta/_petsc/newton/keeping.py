@@ -14,7 +14,7 @@ from ..._core.newton.forecast import GOLDEN, NewtonSettings
 from ..._core.newton.keeper import VECTORS, Keeper
 from ..._core.newton.shortcut import Shortcut
 from ..._core.record import Step
-from ..._core.renewal.cost import counted_cost
+from ..._core.renewal.cost import LEAST_COST, counted_cost
 from ..._core.settings import Settings
 from ..._core.workspace import Workspace, check_memory
 from ..ffi import capi
@@ -26,8 +26,6 @@ from ..linear.old_matrix import follows_x, nonzeros
 from ..problem.layout import SNESLayout
 from ..problem.state import state_of
 from .equation import SNESEquation
-
-LEAST_COST = 4.0  # of a matrix, in steps, at which a shortcut can pay
 
 
 class Keeping:

@@ -70,6 +70,11 @@ class NewtonAASNES(AAThetaSNES):
         else:
             newtonls.set_up(snes)
 
+    def _carry_over(self, matrices: int, steps: int, handed_over: dict[str, int]) -> None:
+        """Count the solves that the loader has made on this SNES before it started Python."""
+        self._matrices, self._steps, self._handed_over = matrices, steps, +Counter(handed_over)
+        self._solves = self._handed_over.total()
+
     def _own_settings(self, snes: PETSc.SNES, given: dict[str, Any]) -> Settings:
         if given != self._given:
             self._given, self._cached = dict(given), settings_from({**NEWTON_DEFAULTS, **given})
