@@ -12,6 +12,7 @@ import scipy.optimize
 from petsc4py import PETSc
 
 from demos.common.measure import default_options
+from snes_aa_theta import Accelerator, ConvergenceError, fixed_point
 
 from . import kinsol
 from .problems.problem import Array
@@ -62,6 +63,28 @@ def plain(residual: Residual, start: Array, m: int | None, steps: int) -> None:
         x -= out
 
 
+def our_function(residual: Residual, start: Array, m: int | None, steps: int) -> None:
+    """Run `fixed_point`, with its default tolerances, to the limit on the steps."""
+
+    def g(x: Array) -> Array:
+        out = np.empty_like(x)
+        residual(x, out)
+        return np.subtract(x, out, out=out)
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        fixed_point(g, start, m=m, max_it=steps)
+
+
+def our_loop(residual: Residual, start: Array, m: int | None, steps: int) -> None:
+    """Likewise with `Accelerator`, which counts the passes."""
+    x, out = start.copy(), np.empty_like(start)
+    with contextlib.suppress(ConvergenceError):
+        for _ in Accelerator(x, m=m).iterate(max_it=steps + 1):
+            residual(x, out)
+            x -= out
+
+
 def scipy_anderson(
     residual: Residual, start: Array, m: int | None, steps: int, line_search: str | None = "armijo"
 ) -> None:
@@ -94,3 +117,4 @@ SOLVERS: dict[str, Solver] = {
     "SciPy": scipy_anderson,
     "KINSOL": kinsol_anderson,
 }
+LOOPS: dict[str, Solver] = {"fixed_point": our_function, "Accelerator": our_loop}

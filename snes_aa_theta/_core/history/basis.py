@@ -107,15 +107,14 @@ class Basis:
             dots[:] = 0
         elif not 0.01 < length < 100:
             self._scale = self._scale_for(length / scale)
-        entered = self._absorb(dots, taken)
+        entered = self._absorb(dots, taken, scale)
         self.unseen = None if entered or self.image is None else self.rows[slot] / scale
-        taken /= scale
         return length / scale, taken
 
     def _load(self, residual: Array) -> tuple[Array, Array, float]:
         """Write w, less some combination of the rows, in the free row; here that is none.
 
-        Return the combination, the row's products with all the rows, and ‖w‖².
+        Return the combination; and, at the row's scale, its products with all the rows and ‖w‖².
         """
         dots = passes.load(self.space, self.rows, self._slot, residual, -self._scale, self.image)
         return np.zeros(len(dots), dots.dtype), dots, dots.item(self._slot).real
@@ -138,16 +137,15 @@ class Basis:
                 rows[row] = remainder @ rows
                 gram.combine(row, remainder)
             return self._load(residual)
-        guess = known[-1] * self._scale
         dots, mended, square = passes.load_less(
-            self.space, rows, slot, residual, -self._scale, guess, mend
+            self.space, rows, slot, residual, -self._scale, known[-1] * self._scale, mend
         )
         if mend:
             mended[self._spare] = 0
             gram.put(row, mended)
-        return guess, dots, square
+        return known[-1].copy(), dots, square
 
-    def _absorb(self, dots: Array, taken: Array) -> bool:
+    def _absorb(self, dots: Array, taken: Array, scale: float) -> bool:
         """Complete ``taken`` to the coefficients of w. Tell whether w has needed the free row."""
         gram, slot, noise = self.gram, self._slot, NOISE * self.space.eps * self.length
         if self._spare:
@@ -157,14 +155,14 @@ class Basis:
             self._slow = self._slow and outside < CLEAR_SINE * self.length
         elif self.length:
             self._slow = True
-            taken += (inside := gram.project(slot, dots))
+            taken += (inside := gram.project(slot, dots)) / scale
             dots = passes.subtract(self.space, self.rows, slot, inside, self._second_image)
             dots[self._spare] = 0
             outside = self._root(dots.item(slot).real) and gram.enter(slot, dots, noise)
         if outside:
-            taken[slot] = 1.0
+            taken[slot] = 1 / scale
             return True
-        taken += (inside := gram.project(slot, dots))
+        taken += (inside := gram.project(slot, dots)) / scale
         if self.image is not None:
             self.rows[slot] -= inside @ self.rows
         return False

@@ -46,6 +46,12 @@ def local_dot(a: Array, b: Array, unit: float) -> float:
     return float(np.vdot(a, b / unit).real)
 
 
+def _product(a: Array, b: Array) -> Array:
+    """Multiply with a block. ``dot`` would copy its rows, and ``@`` skips BLAS for a single one."""
+    product: Array = a.dot(b) if len(a) == 1 else a @ b
+    return product
+
+
 def _to_bins(norm: float) -> tuple[float, float, float]:
     """Square a norm into one of three scaled bins, which ranks can add without overflow."""
     if norm < _SMALL:
@@ -78,10 +84,7 @@ class Space:
         self.eps = float(np.finfo(self.dtype.char).eps)
         self.multiply = multiply
         self._is_one_block = size <= BLOCK // MOST_VECTORS
-        # For a block of rows and a vector. The quicker call would copy a block with gaps.
-        self.product: Callable[[Array, Array], Array] = (
-            np.ndarray.dot if self._is_one_block else np.matmul
-        )
+        self.product = np.ndarray.dot if self._is_one_block else _product
         self.deferred: Sequence[float] = ()
         self._waiting: Sequence[float] = ()
 
@@ -92,7 +95,7 @@ class Space:
         """Cut arrays into runs of entries, for a pass that returns to so many vectors."""
         if self._is_one_block:
             return (arrays,)
-        width = BLOCK // min(max(vectors, 8), MOST_VECTORS)
+        width = BLOCK // min(vectors, MOST_VECTORS)
         return ([one[..., i : i + width] for one in arrays] for i in range(0, self.size, width))
 
     def defer(self, *local_norms: float) -> None:

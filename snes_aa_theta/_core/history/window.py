@@ -256,7 +256,7 @@ class History:
         vectors = x, self.previous, residual, head, head if completed is None else completed
         x_norm = step_norm = along = 0.0
         for here, before, minus_w, newest, difference, towards, *parts in space.blocks(
-            6, *vectors, direction, *rows
+            4, *vectors, direction, *rows
         ):
             np.multiply(minus_w, self.beta, newest)
             if completed is not None:
