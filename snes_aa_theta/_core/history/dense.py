@@ -5,6 +5,7 @@ from __future__ import annotations
 import importlib.machinery
 import importlib.util
 import sys
+from contextlib import suppress
 from functools import cache, lru_cache
 from pathlib import Path
 from typing import Any
@@ -38,10 +39,11 @@ routines = cache(Routines)
 @cache
 def _library(name: str) -> Any:
     """Load SciPy's compiled wrappers alone. All of scipy.linalg would cost 0.3 s and 25 MB."""
-    if "scipy.linalg" not in sys.modules:
-        folder = Path(importlib.import_module("scipy").__path__[0], "linalg")
-        if spec := importlib.machinery.PathFinder.find_spec(f"_f{name}", [str(folder)]):
-            return importlib.util.module_from_spec(spec)
+    if "scipy.linalg" not in sys.modules and (scipy := importlib.util.find_spec("scipy")):
+        folders = [str(Path(top, "linalg")) for top in scipy.submodule_search_locations or ()]
+        if spec := importlib.machinery.PathFinder.find_spec(f"_f{name}", folders):
+            with suppress(ImportError):  # some builds find their BLAS only once scipy is imported
+                return importlib.util.module_from_spec(spec)
     return importlib.import_module(f"scipy.linalg.{name}")
 
 
