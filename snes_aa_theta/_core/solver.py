@@ -106,7 +106,13 @@ class Solver:
 
     def arrived(self) -> bool:
         """Show the guards a new iterate. Tell whether they have acted, so that it is not tested."""
-        return not self.is_accepted and self._consult("arrived")
+        return not self.is_accepted and (self._renews() or self._consult("arrived"))
+
+    def _renews(self) -> bool:
+        """Drop a w from a matrix that x has outgrown, and tell whether that has happened."""
+        if outgrown := self.has_w and self._plan.is_outgrown(self.status.w):
+            self.apply(Remedy(renew=True))
+        return outgrown
 
     def confirm(self) -> bool:
         """The convergence test has accepted x. Tell whether the guards agree."""
@@ -125,8 +131,9 @@ class Solver:
         ``beta`` overrules the damping. ``correct`` may then move x again, as a line search does.
         """
         status, guards = self.status, self._guards
-        if self._consult("ready"):
+        if self._renews() or self._consult("ready"):
             return
+        self._stepper.most_beta = self._plan.most_beta(status.w)
         advice = guards.advice(status)
         status.cosine = self._position.step(beta, advice, correct)
         step = self.steps[-1]

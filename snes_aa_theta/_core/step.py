@@ -47,6 +47,7 @@ class Stepper:
         self._depth_is_users = bool(self._limits) or settings.start == "full_window"
         self._plain_beta: float | None = None
         self.damping_factor = 1.0  # multiplies the damping
+        self.most_beta = math.inf
         self._events: dict[str, None] = {}  # for the coming step, in order
         self._age = len(history)  # steps since the history was empty
         self._kappas: deque[float] = deque(maxlen=KAPPA_STEPS)
@@ -76,7 +77,7 @@ class Stepper:
         mix = self._mix(window, depth)
         self.was_blind = depth > 0 and not (mix.depth or self._events)
         self._estimate_kappa()
-        step = self._record(mix, beta or self._beta(mix, window), events)
+        step = self._record(mix, min(beta or self._beta(mix, window), self.most_beta), events)
         if self.callback is not None:
             mix, step = self._overrule(self.callback(step), window, mix, events) or (mix, step)
         cosine = self.history.advance(x, residual, mix.gamma, step.beta, check and mix.depth > 0)

@@ -45,6 +45,14 @@ class Plan:
         if finding.cost and isinstance(self._settings.refresh_cost, str):
             self.cost = finding.cost
 
+    def is_outgrown(self, w: float) -> bool:
+        """Tell whether an old matrix has given a w so long that a new one should replace it."""
+        return False
+
+    def most_beta(self, w: float) -> float:
+        """Return the largest β for the step from an iterate with this ‖w‖."""
+        return math.inf
+
     def note(self, step: Step, finding: Finding) -> None:
         """Take note of a step, and of the evaluation that it came from."""
 
