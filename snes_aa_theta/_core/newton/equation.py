@@ -16,6 +16,8 @@ class Equation(Protocol):
     space: Space
     first: int  # the global index of this rank's first entry
     follows_x: bool  # A is matrix-free, so that only its preconditioner is old
+    has_null_space: bool  # that the program has declared
+    matrices: int  # that `assemble` has made
 
     def function(self, x: Array, out: Array) -> bool:
         """Evaluate F. Tell whether that has succeeded on this rank."""
@@ -25,13 +27,15 @@ class Equation(Protocol):
 
     def multiply(self, vector: Array, out: Array) -> None: ...
 
-    def remove_null_space(self, vector: Array) -> bool:
-        """Tell whether one is declared."""
+    def assemble(self) -> bool:
+        """Make A anew, where F was last evaluated. Tell whether that has succeeded on this rank."""
+
+    def remove_null_space(self, vector: Array) -> None: ...
 
     def objective(self, x: Array) -> float:
         """Return the objective, or 0 if there is none to heed."""
 
-    def test(self, iteration: int, x_norm: float, step_norm: float, norm: float) -> int:
+    def test(self, x_norm: float, step_norm: float, norm: float) -> int:
         """Return the reason of the convergence test, or 0."""
 
 

@@ -7,59 +7,51 @@ import numpy as np
 from ..history.space import Array, Space
 
 DEPTH = 8  # solves
-RIDGE = 16.0  # units of rounding
 WORST_FIT = 0.25  # a guess may leave this fraction of F
 
 
 class Secants:
-    """For each solve, the fall of F and the fall of x, both over its first ‖F‖.
+    """The fall of F and the fall of x in each solve, both over its first ‖F‖.
 
-    The solves are no more accurate than normal equations are, so a Gram matrix is enough.
+    In a smooth time loop these are nearly parallel, and normal equations would lose the digits that
+    tell them apart. So row j holds their j-th backward difference, and the rows span the same.
     """
 
     def __init__(self, space: Space) -> None:
-        self.space = space
+        self._space = space
         self._falls, self._moves = space.empty(DEPTH), space.empty(DEPTH)
-        self._gram = np.zeros((DEPTH, DEPTH), space.dtype)
-        self._count = 0  # of the solves since the last that failed
-        self._norm = 0.0  # of the first F, while a solve is open
+        self._count = 0  # of the rows in use
+        self._noise = 0.0  # of the newest fall, from rounding
 
-    def predict(self, f: Array, norm: float, out: Array) -> bool:
-        """Put x − guess in ``out``, if earlier falls fit this F."""
-        count = min(self._count, DEPTH)
+    def predict(self, f: Array, norm: float) -> Array | None:
+        """Return x − guess, if earlier falls fit this F."""
+        count, falls = self._count, self._falls[: self._count]
         if not count:
-            return False
-        products = self._products(f, count) / norm
-        ridge = RIDGE * self.space.eps * count * np.eye(count, dtype=products.dtype)
-        weights = np.linalg.solve(self._gram[:count, :count] + ridge, products)
+            return None
+        local = np.vstack([falls.conj() @ falls.T, falls.conj() @ f / norm])
+        sums = self._space.ranks.add(local).astype(np.result_type(local, float))
+        gram, products = sums[:-1], sums[-1]
+        # Each difference doubles the noise. The rounding of the products is relative to a row.
+        ridge = (self._noise * 2.0 ** np.arange(count)) ** 2
+        ridge += 16 * count * self._space.eps * gram.diagonal().real
+        lengths = np.sqrt(gram.diagonal().real + ridge)
+        scaled = (gram + np.diag(ridge)) / np.outer(lengths, lengths)
+        if not np.isfinite(scaled).all():
+            return None
+        weights = np.linalg.solve(scaled, products / lengths) / lengths
         if not 1 - np.vdot(products, weights).real <= WORST_FIT**2:
-            return False
-        np.dot(norm * weights, self._moves[:count], out=out)
-        return True
+            return None
+        move: Array = (norm * weights).astype(f.dtype) @ self._moves[:count]
+        return move
 
-    def _products(self, vector: Array, count: int) -> Array:
-        return self.space.sum(self._falls[:count] @ vector.conj()).conj().astype(vector.dtype)
+    def add(self, fall: Array, move: Array, norm: float, floor: float) -> None:
+        """Learn from a solve that began at this ‖F‖. ``floor`` is the rounding error of F."""
+        self._count, self._noise = min(self._count + 1, DEPTH), floor / norm + self._space.eps
+        for rows, newest in ((self._falls, fall / norm), (self._moves, move / norm)):
+            for row in rows[: self._count - 1]:
+                np.subtract(newest, row, out=newest)
+                row += newest  # which is now this row's new value
+            rows[self._count - 1] = newest
 
-    def open(self, x: Array, f: Array, norm: float) -> None:
-        """Note where a solve begins, in place of the oldest."""
-        row, self._norm = self._count % DEPTH, norm
-        np.divide(f, norm, out=self._falls[row])
-        self._moves[row] = x
-
-    def close(self, x: Array, f: Array) -> None:
-        """Note where it has converged."""
-        if not self._norm:
-            return
-        row, count = self._count % DEPTH, min(self._count + 1, DEPTH)
-        fall, move = self._falls[row], self._moves[row]
-        fall -= f / self._norm
-        move -= x
-        move /= self._norm
-        products = self._products(fall, count)
-        self._gram[:count, row], self._gram[row, :count] = products, products.conj()
-        self._count, self._norm = self._count + 1, 0.0
-
-    def abandon(self) -> None:
-        """Forget every solve if the open one has failed."""
-        if self._norm:
-            self._count, self._norm = 0, 0.0
+    def clear(self) -> None:
+        self._count = 0

@@ -4,11 +4,8 @@ from __future__ import annotations
 
 import math
 
-import numpy as np
-
 from ..history.space import Array
 from ..record import Step
-from ..renewal.policy import Renewal
 from ..settings import Settings
 from ..step import StepCallback, Stepper
 from ..workspace import Workspace
@@ -16,8 +13,9 @@ from .equation import Equation, Point
 from .fields import Fields
 from .forecast import NewtonSettings
 from .guess import DEPTH, Secants
+from .matrix import Matrix
 from .shortcut import NEARLY, Shortcut
-from .survey import HeldEntries, Rounding, StepError, is_repeatable, is_singular, step_error
+from .survey import HeldEntries, StepError, is_repeatable, is_singular, step_error
 
 PROBES = 1.0  # what the evaluations of F around an attempt cost, in steps
 VECTORS = 2 * DEPTH + 14  # beside the history: for the guess, and for an attempt
@@ -46,128 +44,119 @@ class Keeper:
     """Is shown each of Newton's iterates, and may answer with the end of the solve."""
 
     def __init__(self, settings: Settings, workspace: Workspace, fields: Fields) -> None:
-        self._settings, self._history, self._fields = settings, workspace.history, fields
-        self._most_depth = workspace.most_depth
-        self.renewal = Renewal()
-        self.refusal: str | None = None  # why no matrix is ever to be kept
-        self._secants = Secants(self._history.space)
+        self._settings, self._fields, self._most_depth = settings, fields, workspace.most_depth
+        self.matrix = Matrix(workspace.history)
+        self._secants = Secants(workspace.history.space)
         self._guesses, self._starts, self._finishes = _Pause(), _Pause(), _Pause()
-        self._last: Point | None = None  # of Newton's iterates in this solve
-        self._is_repeatable = self._is_regular = False  # as far as has been checked
-        self._step_error = StepError(0.0, 0.0)
-        self.first_norm = math.nan
-        self._rounding: Rounding | None = None
-        self._held = HeldEntries()
+        self._start: Point | None = None  # the first of Newton's iterates in this solve
+        self._last: Point | None = None
+        self._floor = 0.0  # the rounding error of F, as last measured
+        self._step_error: StepError | None = None  # until an assembly has been looked into
+        self._is_singular: bool | None = None
+
+    @property
+    def refusal(self) -> str | None:
+        """Return why no matrix is ever to be kept, if that is so."""
+        if self.matrix.changes_f:
+            return "F depends on when the Jacobian was made"
+        return "the matrix has a null space that is not declared" if self._is_singular else None
 
     def begin(self, steps: list[Step], callback: StepCallback | None) -> None:
-        self._steps, self._callback, self._last = steps, callback, None
+        self._steps, self._callback = steps, callback
         self.has_tried = False
 
     def at_start(
         self, equation: Equation, point: Point, newton: NewtonSettings, has_matrix: bool
-    ) -> tuple[Shortcut, int] | None:
+    ) -> Shortcut | None:
         """Try the matrix of an earlier solve: after a guess, and then without."""
-        self._last, self.first_norm = point, point.norm
-        is_due = self.renewal.is_due()
-        wanted = has_matrix and self._is_repeatable and not is_due and self._starts.is_over()
-        guess = np.empty_like(point.x)
-        guessing = wanted and self._guesses.is_over()
-        guessing = guessing and self._secants.predict(point.f, point.norm, guess)
-        self._secants.open(point.x, point.f, point.norm)
-        if not wanted:
+        self._start = self._last = point
+        if not (has_matrix and self._step_error and self._starts.is_over()):
             return None
-        if not self._is_regular:
-            self._is_regular = not is_singular(equation, point.x)
-        if not self._is_regular:
-            self.refusal = "the matrix has a null space that is not declared"
+        if self._is_singular is None:
+            self._is_singular = is_singular(equation, point.x)
+        if self._is_singular:
             return None
-        found = self._attempt(equation, point, newton, guess) if guessing else None
-        if guessing:
+        found, matrices = None, equation.matrices
+        guess = self._secants.predict(point.f, point.norm) if self._guesses.is_over() else None
+        if guess is not None:
+            found = self._attempt(equation, point, newton, guess)
             self._guesses.note(found is not None)
-        found = found or self._attempt(equation, point, newton, None)
-        self._starts.note(self._has_paid(found))
+        if not (found or equation.matrices > matrices or self.matrix.renewal.is_due()):
+            found = self._attempt(equation, point, newton, None)
+        if self.has_tried:
+            self._starts.note(self._has_paid(found))
         return found
 
     def after_step(
         self, equation: Equation, point: Point, length: float, newton: NewtonSettings | None
-    ) -> tuple[Shortcut, int] | None:
+    ) -> Shortcut | None:
         """Try the matrix that Newton has just used, with a step of this ``length``.
 
         ``newton`` is None if its solve is over.
         """
-        last, self._last = self._last, point
-        self.renewal.renewed()
-        self._history.clear()
-        self._rounding, self._held = None, HeldEntries()
+        last, self._last, matrix = self._last, point, self.matrix
+        matrix.renewed()
         if last is None:  # a first assembly would not show that it changes F
             return None
-        fall = point.norm / last.norm
-        wanted = newton and self._would_pay(point, fall, newton) and self._finishes.is_over()
-        if wanted or not self._is_repeatable:
-            self._rounding = Rounding(equation, point)
-            floor = self._rounding.floor(equation.space.norm(point.x))
-            self._is_repeatable = is_repeatable(equation, last, floor)
-            self._step_error = step_error(equation, last, point, length, floor)
-        if not self._is_repeatable:
-            self.refusal = "F depends on when the Jacobian was made"
-        if self.refusal or newton is None or not wanted:
+        wanted = newton and self._would_pay(point, last, newton) and self._finishes.is_over()
+        if wanted or not self._step_error:
+            self._floor = matrix.rounding(equation, point).floor(equation.space.norm(point.x))
+            self._step_error = step_error(equation, last, point, length, self._floor)
+            # An F that has changed would show as an error of the matrix.
+            if self._step_error.matrix:
+                matrix.changes_f = not is_repeatable(equation, last, self._floor)
+        if matrix.changes_f or newton is None or not wanted:
             return None
         found = self._attempt(equation, point, newton, None)
         self._finishes.note(self._has_paid(found))
         return found
 
-    def _would_pay(self, point: Point, fall: float, newton: NewtonSettings) -> bool:
-        """A matrix whose step has left this fraction of F goes on at about twice that rate."""
+    def _would_pay(self, point: Point, last: Point, newton: NewtonSettings) -> bool:
+        """A matrix whose step has left a fraction of F goes on at about twice that rate."""
+        fall, cost = point.norm / last.norm, self.matrix.renewal.cost
         forecast = newton.forecast(point.norm, fall**2, math.inf)
         if forecast is None or not 0 < fall <= NEARLY:
             return False
-        landing = max(forecast.landing, self._history.space.eps * self.first_norm, 1e-300)
-        steps = math.log(landing / point.norm) / math.log(2 * fall)
+        left = max(forecast.landing / point.norm, self.matrix.history.space.eps / fall)
+        steps = math.log(left) / math.log(2 * fall)
         # A second matrix would halve the steps.
-        saved = min(forecast.iterations * self.renewal.cost, self.renewal.cost + steps / 2)
-        return steps + 3 * PROBES < saved
+        return steps + 2 * PROBES < min(forecast.iterations * cost, cost + steps / 2)
 
-    def _has_paid(self, found: tuple[Shortcut, int] | None) -> bool:
+    def _has_paid(self, found: Shortcut | None) -> bool:
         if found is None:
             return False
-        return found[0].solves + PROBES < found[0].forecast.iterations * self.renewal.cost
+        saved = (found.forecast.iterations - found.matrices) * self.matrix.renewal.cost
+        return found.solves - found.matrices + PROBES < saved
 
     def _attempt(
-        self,
-        equation: Equation,
-        start: Point,
-        newton: NewtonSettings,
-        guess: Array | None,
-    ) -> tuple[Shortcut, int] | None:
-        self.has_tried, count = True, len(self._steps)
-        self._rounding = self._rounding or Rounding(equation, start)
-        if (held := self._held.find(equation, start)) is None:
-            return None
-        history = self._history
-        history.detach() if self._settings.keep_history and history.trusted else history.clear()
+        self, equation: Equation, start: Point, newton: NewtonSettings, guess: Array | None
+    ) -> Shortcut | None:
+        self.has_tried, count, history = True, len(self._steps), self.matrix.history
+        if self._settings.keep_history and history.trusted:
+            history.detach()
+        else:
+            history.clear()
         stepper = Stepper(self._settings, history, self._callback, self._most_depth)
         stepper.steps = self._steps
-        krylov, matrix = self._step_error
+        assert self._step_error is not None
+        krylov, mismatch = self._step_error
         error = newton.linear_error if newton.adapts else min(newton.linear_error, krylov)
-        newton = newton._replace(linear_error=max(error, matrix))
-        shortcut = Shortcut(equation, stepper, start, newton, self._rounding, self._fields, held)
+        newton = newton._replace(linear_error=max(error, mismatch))
+        shortcut = Shortcut(equation, self.matrix, stepper, self._fields, start, newton)
         before = equation.objective(start.x)
-        reason = shortcut.run(guess, self.renewal.cost)
-        slack = math.sqrt(history.space.eps) * abs(before)
-        history.trusted = bool(reason) and equation.objective(shortcut.point.x) <= before + slack
-        if not history.trusted:
-            if len(self._steps) > count:
-                stepper.note("undo", on_last_step=True)
-            return None
-        if not shortcut.is_steady:
-            end = max(shortcut.point.norm, shortcut.aim)
-            self.renewal.note(math.log(self.first_norm / end), shortcut.solves + PROBES)
-        return shortcut, reason
+        highest = before + math.sqrt(history.space.eps) * abs(before)
+        history.trusted = shortcut.run(guess) and equation.objective(shortcut.point.x) <= highest
+        if history.trusted:
+            return shortcut
+        self.matrix.held = HeldEntries()  # one may have been set free
+        if len(self._steps) > count:
+            stepper.note("undo", on_last_step=True)
+        return None
 
     def end(self, solution: Point | None) -> None:
         """Learn from a solve that has converged. One that has not spoils the guesses."""
-        self._last = None
+        start, self._start, self._last = self._start, None, None
         if solution is None:
-            self._secants.abandon()
-        else:
-            self._secants.close(solution.x, solution.f)
+            self._secants.clear()
+        elif start is not None:
+            self._secants.add(start.f - solution.f, start.x - solution.x, start.norm, self._floor)

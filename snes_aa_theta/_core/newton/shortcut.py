@@ -7,95 +7,101 @@ import math
 import numpy as np
 
 from ..history.space import Array
-from ..record import Step, plain_step
+from ..record import plain_step
 from ..step import Stepper
 from .equation import Equation, Point, evaluate
 from .fields import Fields
 from .forecast import Forecast, NewtonSettings
-from .survey import NOISY, Rounding
+from .matrix import Matrix
+from .survey import NOISY
 
 # The first step must be Newton's to within this fraction of F, and F as nearly linear along it.
 # Kantorovich's theorem then has both iterations converge to one root.
 NEARLY = 0.25
 PROBE = 0.01  # the fraction of that step over which F is differenced
 PROVEN = 0.01  # until w has fallen to this fraction, each step must halve it
-LOOSEST, TIGHTEST = 0.1, 1e-3  # Krylov tolerances
+LOOSEST = 0.1  # a Krylov tolerance, and the fraction of the last rate that one must reach
+SLACK = 5.0  # times Newton's landing. The last step overshoots the aim by about as much
 
 
 class Shortcut:
-    """Moves only copies of x. After `run` has succeeded, F was last evaluated at ``point``."""
+    """Moves only copies of x. It has ended at ``point`` if `run` has succeeded."""
 
     def __init__(
         self,
         equation: Equation,
+        matrix: Matrix,
         stepper: Stepper,
+        fields: Fields,
         start: Point,
         newton: NewtonSettings,
-        rounding: Rounding,
-        fields: Fields,
-        held: Array,
     ) -> None:
-        self._equation, self._space, self._stepper = equation, equation.space, stepper
-        self._newton, self._rounding, self._fields, self._held = newton, rounding, fields, held
+        self._equation, self._space, self._matrix = equation, equation.space, matrix
+        self._stepper, self._fields, self._newton = stepper, fields, newton
         self._start = self.point = start
         self.x_norm = self._space.norm(start.x)
-        self._floor = self.aim = rounding.floor(self.x_norm)
-        self.is_steady = start.norm <= NOISY * self._floor  # F is only noise
-        self._lengths: list[float] = []  # of the guess, and of each w
+        self._rounding = matrix.rounding(equation, start)
+        self._floor = self._aim = self._rounding.floor(self.x_norm)
+        self._is_steady = start.norm <= NOISY * self._floor  # F is only noise
+        self._lengths: list[float] = []  # of the first step, and of each w since the last matrix
         self._residuals: list[Array] = []  # the last two of −w
-        self._rate = LOOSEST / 2  # of w
-        self._has_guessed = self._is_polishing = False
-        self._is_unseen = False  # the field that lags is too small to have a say in the mixing
-        self.step = start.x  # the last, with Newton's sign
-        self.step_norm = 0.0
+        self._rate = LOOSEST  # of w
+        self._gaps: list[float] = []  # logarithms of how far each point is from the aim
+        self._is_polishing = False  # F is small enough, but a field may not be
+        self._is_unseen = False  # that field is too small to have a say in the mixing
+        self._since = start.norm, 0  # ‖F‖ and the solves, where the matrix came into use
+        self.step, self.step_norm = start.x, 0.0  # the last, with Newton's sign
         self.forecast = Forecast(0, start.norm, 1.0)
-        self.points: list[Point] = []  # one for each of Newton's iterations, at most
-        self.solves = 0
+        self.points: list[Point] = []  # one for each of Newton's iterations but the last, at most
+        self.solves = self.matrices = 0
+        self.reason = 0  # of the convergence test
 
-    def run(self, guess: Array | None, cost: float) -> int:
-        """Return the reason for convergence, or 0. ``cost`` is that of a new matrix, in steps."""
-        x = self._take_step() if guess is None else self._take_guess(guess)
-        if x is None or not self._is_newtons_step(x):
-            return 0
-        # After one new matrix, an attempt like this one would finish the solve.
-        budget = cost * min(self.forecast.iterations, 2)
-        gaps: list[float] = []  # logarithms of how far each point is from the aim
+    def run(self, guess: Array | None) -> bool:
+        if not self._find_held():
+            return False
+        x = self._step() if guess is None else self._guess(guess)
+        if x is None or not self._admit(x):
+            return False
+        is_due = self._matrix.renewal.is_due()
+        if guess is not None:
+            self._since = self.point.norm, 0
         while math.isfinite(self.point.norm):
-            if len(self.points) < self.forecast.iterations - 1:
-                self.points.append(self.point)
-            if self.point.norm <= self.aim and not self._is_polishing:
-                self._is_polishing, gaps = True, []
-            gap = max(self.point.norm / self.aim if self.aim else 0.0, self._field_gap())
-            if gap <= 1 and (reason := self._test()):
-                return reason
-            gaps.append(math.log(max(gap, 1.0)))
-            # Single steps are uneven, so judge the last two.
-            if len(gaps) > 2 and max(gaps[-1], 1.0) > budget * (max(gaps[-3:-1]) - gaps[-1]) / 2:
-                if not self.aim < self.point.norm <= NOISY * self._floor:
-                    return 0
-                self.aim, gaps = NOISY * self._floor, []
-            elif (x := self._take_step()) is None:
-                return 0
-            else:
+            if self._is_done():
+                return True
+            if not is_due and not self._is_slow() and (x := self._step()) is not None:
                 self._arrive(x)
-        return 0
+            elif self._is_unseen and len(self._lengths) == 1:  # the guess is to blame
+                return False
+            elif self._aim < self.point.norm <= NOISY * self._floor:
+                self._aim, self._gaps = NOISY * self._floor, []
+            elif self._renew() and (x := self._step()) is not None:
+                self._arrive(x)
+            else:
+                return False
+            is_due = False
+        return False
 
-    def _take_guess(self, move: Array) -> Array:
+    def _find_held(self) -> bool:
+        held = self._matrix.held.find(self._equation, self._start)
+        if held is not None:
+            self._held = held
+        return held is not None
+
+    def _guess(self, move: Array) -> Array:
         move[self._held] = 0
         self._equation.remove_null_space(move)
         self._lengths.append(self._space.norm(move))
-        self._has_guessed = True
-        steps: list[Step] = self._stepper.steps
+        steps = self._stepper.steps
         steps.append(plain_step(steps, self._lengths[0], 1.0, ("guess",)))
         return self.point.x - move
 
-    def _take_step(self) -> Array | None:
+    def _step(self) -> Array | None:
         """Return the next x, or None if the matrix does not serve."""
         equation, stepper, (x, f, norm) = self._equation, self._stepper, self.point
         residual = np.empty_like(x)
-        enough = 0.0 if self._is_polishing else self.aim / norm / 3
+        enough = 0.0 if self._is_polishing else self._aim / norm / 2
         self.solves += 1
-        if not equation.solve(f, residual, min(max(self._rate / 2, enough, TIGHTEST), LOOSEST)):
+        if not equation.solve(f, residual, min(max(LOOSEST * self._rate, enough), LOOSEST)):
             return None
         self._held = self._held[f[self._held] == 0]
         residual[self._held] = 0
@@ -106,11 +112,10 @@ class Shortcut:
             stepper.note("matrix_free")
         if not self._contracts(stepper.measure(residual)):
             return None
-        following = x.copy()
-        stepper.step(
-            following, residual, beta=1.0, plain="trial" if len(self._lengths) == 1 else None
-        )
-        if equation.remove_null_space(move := following - self._start.x):
+        following, is_first = x.copy(), len(self._lengths) == 1
+        stepper.step(following, residual, beta=1.0, plain="trial" if is_first else None)
+        if equation.has_null_space:
+            equation.remove_null_space(move := following - self._start.x)
             following = self._start.x + move
         return following
 
@@ -118,13 +123,12 @@ class Shortcut:
         lengths = self._lengths
         if not 0 < length < math.inf:  # F may be below the linear solver's absolute tolerance
             return False
-        if self._has_guessed and len(lengths) == 1:
-            move = self.point.x - self._start.x
-            if (
-                self._space.norm(self._residuals[-1]) > lengths[0] / 2
-                or self._excess(move, 0.5) > 1
-            ):
+        if len(lengths) == 1 and len(self._residuals) == 1:  # after a guess or a new matrix
+            if self._space.norm(self._residuals[0]) > self._space.norm(self._move()) / 2:
                 return False
+            if self._field_excess(0.5, None) > 1:
+                return False
+            self._is_unseen = False
         elif lengths:
             self._rate = length / lengths[-1]
             on_trial = lengths[-1] > PROVEN * lengths[0] and self.point.norm > NOISY * self._floor
@@ -133,16 +137,21 @@ class Shortcut:
         lengths.append(length)
         return True
 
+    def _move(self) -> Array:
+        return self.point.x - self._start.x
+
     def _arrive(self, x: Array) -> None:
+        if self.point is not self._start and len(self.points) < self.forecast.iterations - 1:
+            self.points.append(self.point)
         self.step = self.point.x - x
         self.point = evaluate(self._equation, x)
 
-    def _is_newtons_step(self, x: Array) -> bool:
+    def _admit(self, x: Array) -> bool:
         """Go to x, if the step to it is nearly Newton's. Forecast the rest of Newton's path."""
         start, norm = self._start, self._space.norm
         fraction = max(PROBE, self._floor / start.norm / PROBE)  # rounding must not swamp it
-        linear = None  # what the step would leave of F, if that were linear
-        if not self.is_steady:
+        linear, curvature = None, 0.0  # what the step would leave of F if that were linear; q
+        if not self._is_steady:
             probe = evaluate(self._equation, start.x + fraction * (x - start.x))
             linear = start.f + (probe.f - start.f) / fraction
             if not (math.isfinite(probe.norm) and norm(linear) <= NEARLY * start.norm):
@@ -150,7 +159,6 @@ class Shortcut:
         self._arrive(x)
         if not math.isfinite(self.point.norm):
             return False
-        curvature = 0.0
         if linear is not None:
             noise = NOISY * self._floor * (1 + 1 / fraction)
             curvature = max(norm(self.point.f - linear) - noise, 0.0) / start.norm
@@ -160,39 +168,62 @@ class Shortcut:
         if forecast is None or not curvature <= NEARLY:
             return False
         # A point near 0 keeps the rounding errors of the start.
-        self._floor = max(
-            self._floor, self._rounding.floor(self.x_norm), self._space.eps * start.norm
-        )
-        self.forecast, self.aim = forecast, max(forecast.landing, self._floor)
+        floors = self._floor, self._rounding.floor(self.x_norm), self._space.eps * start.norm
+        self.forecast, self._floor = forecast, max(floors)
+        self._aim = max(SLACK * forecast.landing, self._floor)
         return True
 
-    def _field_gap(self) -> float:
-        """Return the most that any field's error exceeds Newton's, once F is small enough."""
-        if not (self._is_polishing and self._fields.are_several):
+    def _is_done(self) -> bool:
+        """Tell whether F and every field are as good as Newton would leave them."""
+        norm, gap = self.point.norm, self.point.norm / self._aim
+        if gap <= 1 and not self._is_polishing:
+            self._is_polishing, self._gaps = True, []
+        if self._is_polishing:
+            gap = max(gap, self._field_excess(self.forecast.linear, self.step))
+        self._gaps.append(math.log(max(gap, 1.0)))
+        if gap <= 1:
+            self.x_norm, self.step_norm = map(self._space.norm, (self.point.x, self.step))
+            self.reason = max(self._equation.test(self.x_norm, self.step_norm, norm), 0)
+        if self.reason and self.solves > self._since[1] and not self._is_steady:
+            gain = math.log(self._since[0] / max(norm, self._aim))
+            self._matrix.renewal.note(gain, self.solves - self._since[1])
+        return bool(self.reason)
+
+    def _field_excess(self, fraction: float, step: Array | None) -> float:
+        if not self._fields.are_several:
             return 0.0
         if not self._residuals:
             return 2.0  # a guess alone says nothing of them
-        return self._excess(self.point.x - self._start.x, self.forecast.linear, has_stepped=True)
+        rounding, equation = self._rounding, self._equation
+        excess, self._is_unseen = self._fields.excess(
+            self.point.x,
+            self._move(),
+            fraction,
+            self._residuals,
+            step,
+            lambda: (rounding.step(equation), rounding.x),
+        )
+        return excess
 
-    def _excess(self, move: Array, fraction: float, has_stepped: bool = False) -> float:
-        """Compare each field's error with this fraction of its move, or with rounding."""
-        if not self._fields.are_several:
-            return 0.0
-        x, residuals = self.point.x, self._residuals
-        norms = self._fields.measure(x, move)
-        size, moved, length = norms(x, move, residuals[-1])
-        error = length
-        if has_stepped:
-            before, mixed_in = norms(residuals[0], self.step - residuals[-1])
-            error = np.maximum(error * np.fmin(error / before, 1), mixed_in)
-        allowed = np.maximum(fraction * moved, self._space.eps**0.75 * (size + moved))
-        if (error > allowed).any():  # a field that is 0 holds the others' rounding errors
-            noise, size_then = norms(self._rounding.step(self._equation), self._rounding.x)
-            allowed = np.maximum(allowed, NOISY * noise * np.fmin(NOISY * size / size_then, 1))
-        excess = np.where(error > 0, error / allowed, 0)
-        self._is_unseen = has_stepped and bool(length[excess.argmax()] < length.max() / NOISY)
-        return float(excess.max())
+    def _is_slow(self) -> bool:
+        """Tell whether a new matrix, which is about thrice as fast, would finish for less."""
+        gaps = self._gaps
+        if len(gaps) < 3:
+            return False
+        gain = (max(gaps[-3:-1]) - gaps[-1]) / 2  # single steps are uneven
+        return max(gaps[-1], 1.0) > 1.5 * self._matrix.renewal.cost * gain
 
-    def _test(self) -> int:
-        self.x_norm, self.step_norm = self._space.norm(self.point.x), self._space.norm(self.step)
-        return max(self._equation.test(1, self.x_norm, self.step_norm, self.point.norm), 0)
+    def _renew(self) -> bool:
+        """Make a new matrix here, unless Newton would have been done with fewer."""
+        start, point = self._start, self.point
+        is_near = point.norm <= NEARLY * start.norm or self._is_steady
+        if not is_near or self.matrices >= self.forecast.iterations:
+            return False
+        self.matrices += 1
+        if not (self._matrix.renew(self._equation, point, self._floor) and self._find_held()):
+            return False
+        self._stepper.forget()
+        self._stepper.note("refresh")
+        self._lengths, self._residuals, self._gaps = self._lengths[:1], [], []
+        self._rate, self._since = LOOSEST**2, (point.norm, self.solves)
+        return True

@@ -54,24 +54,29 @@ class HeldEntries:
     """Entries whose F is 0 whatever x is. If a step moved one, nothing would bring it back."""
 
     def __init__(self) -> None:
-        self._known: Array | bool = False  # to be held, by F and by this matrix
+        self._known: Array | None = None  # to be held
+        self._are_untied = False  # by the present matrix
+
+    def renewed(self) -> None:
+        self._are_untied = False
 
     def find(self, equation: Equation, point: Point) -> Array | None:
         """Return their indices, or None if the matrix ties them to other entries."""
         space, x = equation.space, point.x
         held = point.f == 0
-        if space.ranks.any((held & ~np.asarray(self._known)).any()):
+        is_new = held if self._known is None else held & ~self._known
+        unknown, count = space.ranks.add(np.array([is_new.sum(), held.sum()]))
+        if unknown or (count and not self._are_untied):
             shift = _sizes(equation, x) * (2 + _scatter(equation.first, space.size))
-            nearby = evaluate(equation, x + math.sqrt(space.eps) * shift)
-            if not math.isfinite(nearby.norm):
-                return None
-            held &= nearby.f == 0
-            if space.ranks.any((held & ~np.asarray(self._known)).any()):
-                equation.multiply(np.where(held, 0, shift).astype(x.dtype), nearby.f)
-                if space.ranks.any(nearby.f[held].any()):
+            if unknown:
+                nearby = evaluate(equation, x + math.sqrt(space.eps) * shift)
+                if not math.isfinite(nearby.norm):
                     return None
-            self._known = held
-        return np.flatnonzero(held)
+                held &= nearby.f == 0
+            image = np.empty_like(x)
+            equation.multiply(np.where(held, 0, shift).astype(x.dtype), image)
+            self._known, self._are_untied = held, not space.ranks.any(image[held].any())
+        return np.flatnonzero(held) if self._are_untied or not count else None
 
 
 def is_repeatable(equation: Equation, earlier: Point, floor: float) -> bool:
@@ -96,7 +101,7 @@ def step_error(
     fraction = math.sqrt(max(floor / start.norm, equation.space.eps))
     nearby = evaluate(equation, start.x + fraction * step)
     left = norm(start.f + (nearby.f - start.f) / fraction) / start.norm
-    return StepError(norm(start.f + image) / start.norm, left if left > NOISY * fraction else 0.0)
+    return StepError(norm(start.f + image) / start.norm, 0.0 if left <= NOISY * fraction else left)
 
 
 def is_singular(equation: Equation, x: Array) -> bool:

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import math
+import time
+from collections.abc import Callable
 from contextlib import ExitStack
 
 import numpy as np
@@ -15,6 +17,7 @@ from ..ffi import capi
 from ..ffi.errors import root_cause
 from ..ffi.members import member, set_reason
 from ..ffi.vectors import entries
+from ..linear.kept_matrix import clear_failure
 from ..linear.old_matrix import follows_x, old_solves
 from ..problem.function import has_objective
 
@@ -26,15 +29,21 @@ class SNESEquation:
         self._snes, self._ksp, self.space = snes, snes.getKSP(), space
         self._x, self._f = snes.getSolution(), snes.getFunction()[0]
         self._new_iterations, self._has_objective = new_iterations, heeds and has_objective(snes)
-        self._operator = snes.getJacobian()[0]
-        self._null_space = self._operator.getNullSpace()
-        self.first, self.follows_x = self._x.getOwnershipRange()[0], follows_x(self._operator)
+        self.first = self._x.getOwnershipRange()[0]
+        self._take_operator()
         self._cleanup = ExitStack()
         self._work: list[PETSc.Vec] = []
         self._users_rtol: float | None = None  # once the KSP is set for an old matrix
         self.last: Array | None = None  # the x at which the program last saw F evaluated
-        self.solves = self.iterations = 0
-        self.flops = 0.0  # of the linear solves
+        self.matrices = self.iterations = 0
+        self._has_failed = False  # a linear solve
+        self.work = np.zeros(4)  # solves with an old matrix; their flops, iterations and time
+        self._is_new, self._function_seconds = False, 0.0
+
+    def _take_operator(self) -> None:
+        self._operator = self._snes.getJacobian()[0]
+        self._null_space = self._operator.getNullSpace()
+        self.has_null_space, self.follows_x = bool(self._null_space), follows_x(self._operator)
 
     def point(self, norm: float) -> Point:
         """Return a copy of the SNES's x and F."""
@@ -45,21 +54,37 @@ class SNESEquation:
         _write(point.x, self._x)
         _write(point.f, self._f)
 
-    def function(self, x: Array, out: Array) -> bool:
+    def _attempt(self, action: Callable[[], object]) -> bool:
         """Newton would not have come here, so an exception or a reason is only a refusal."""
-        snes, self.last = self._snes, x
-        _write(x, self._x)
-        reason, domain_error = snes.getConvergedReason(), member(snes, "domain_error")
+        snes, reason = self._snes, self._snes.getConvergedReason()
+        flags = [member(snes, name) for name in ("domain_error", "jacobian_domain_error")]
         try:
             with capi.unlocked_after_error(self._x):
-                snes.computeFunction(self._x, self._f)
-            succeeded = not domain_error.value and snes.getConvergedReason() == reason
+                action()
+            succeeded = snes.getConvergedReason() == reason and not any(f.value for f in flags)
         except Exception as error:
-            _pass_on_interrupt(error)
+            if not isinstance(root_cause(error), Exception):  # such as KeyboardInterrupt
+                raise
             succeeded = False
-        domain_error.value = False
+        for flag in flags:
+            flag.value = False
         set_reason(snes, reason)
+        return bool(succeeded)
+
+    def function(self, x: Array, out: Array) -> bool:
+        self.last, began = x, time.perf_counter()
+        _write(x, self._x)
+        succeeded = self._attempt(lambda: self._snes.computeFunction(self._x, self._f))
         _read(self._f, out)
+        self._function_seconds = time.perf_counter() - began
+        return succeeded
+
+    def assemble(self) -> bool:
+        snes, self._is_new = self._snes, True
+        self.matrices += 1
+        succeeded = self._attempt(lambda: snes.computeJacobian(self._x, *snes.getJacobian()[:2]))
+        self._ksp.setOperators(*snes.getJacobian()[:2])
+        self._take_operator()
         return succeeded
 
     def _vectors(self, source: Array) -> list[PETSc.Vec]:
@@ -84,17 +109,21 @@ class SNESEquation:
         self._move_operator()
         right, step = self._vectors(f)
         step.zeroEntries()
-        flops = PETSc.Log.getFlops()
-        try:
-            ksp.solve(right, step)
-        except Exception as error:  # an inner solver may still be set to raise
-            _pass_on_interrupt(error)
+        flops, began = PETSc.Log.getFlops(), time.perf_counter()
+        if self._is_new:
+            capi.call("KSPSetReusePreconditioner", ksp, False)
+        if not self._attempt(lambda: ksp.solve(right, step)):  # an inner solver may raise
             return False
-        self.flops += PETSc.Log.getFlops() - flops
-        self.solves += 1
         self.iterations += ksp.getIterationNumber()
+        if not self._is_new:
+            seconds = time.perf_counter() - began + self._function_seconds
+            self.work += 1, PETSc.Log.getFlops() - flops, ksp.getIterationNumber(), seconds
+        self._is_new = False
         _read(step, out)
-        return bool(ksp.getConvergedReason() > 0)
+        if ksp.getConvergedReason() > 0:
+            return True
+        self._has_failed = True
+        return False
 
     def multiply(self, vector: Array, out: Array) -> None:
         self._move_operator()
@@ -102,37 +131,30 @@ class SNESEquation:
         self._operator.mult(source, image)
         _read(image, out)
 
-    def remove_null_space(self, vector: Array) -> bool:
+    def remove_null_space(self, vector: Array) -> None:
         if self._null_space:
             self._null_space.remove(work := self._vectors(vector)[0])
             _read(work, vector)
-        return bool(self._null_space)
 
     def objective(self, x: Array) -> float:
         if not self._has_objective:
             return 0.0
         _write(x, self._x)
-        try:
-            with capi.unlocked_after_error(self._x):
-                return float(capi.get("SNESComputeObjective", capi.Real, self._snes, self._x))
-        except Exception as error:
-            _pass_on_interrupt(error)
-            return math.nan
+        values: list[float] = []
+        arguments = "SNESComputeObjective", capi.Real, self._snes, self._x
+        return values[0] if self._attempt(lambda: values.append(capi.get(*arguments))) else math.nan
 
-    def test(self, iteration: int, x_norm: float, step_norm: float, norm: float) -> int:
+    def test(self, x_norm: float, step_norm: float, norm: float) -> int:
         evaluations = member(self._snes, "nfuncs")
         count, evaluations.value = evaluations.value, 0  # their limit is meant for Newton's
-        reason = self._snes.callConvergenceTest(iteration, x_norm, step_norm, norm)
+        reason = self._snes.callConvergenceTest(1, x_norm, step_norm, norm)
         evaluations.value = count
         return int(reason)
 
     def close(self) -> None:
         self._cleanup.close()
-
-
-def _pass_on_interrupt(error: Exception) -> None:
-    if not isinstance(root_cause(error), Exception):
-        raise error
+        if self._has_failed:
+            clear_failure(self._ksp)
 
 
 def _write(values: Array, vector: PETSc.Vec) -> None:

@@ -46,6 +46,7 @@ class Keeping:
 
     def begin(self, snes: PETSc.SNES, steps: list[Step]) -> None:
         self._steps, self._evaluations, self.is_finished = steps, 0, False
+        self.matrices = 0  # that shortcuts have made
         if self._keeper is not None:
             self._keeper.begin(steps, state_of(snes).callback)
 
@@ -92,7 +93,6 @@ class Keeping:
             fields = Fields(self._workspace.history.space, *layout.components())
             self._keeper = Keeper(self._settings, self._workspace, fields)
             self._keeper.begin(self._steps, state_of(snes).callback)
-            self._keeper.first_norm = self._first
 
     def _counted_cost(self, new: tuple[int, int]) -> float:
         return counted_cost(self.size, self._nonzeros, *self._old[:2], new)
@@ -111,8 +111,8 @@ class Keeping:
     ) -> None:
         if not 0 < norm < math.inf:
             is_over = True
-        self.cost = keeper.renewal.cost = min(self._price(), 1e3)
-        space, began = self._workspace.history.space, time.perf_counter()
+        self.cost = keeper.matrix.renewal.cost = min(self._price(), 1e3)
+        space = self._workspace.history.space
         equation = SNESEquation(snes, space, self._new[1], self._settings.objective)
         point, newton = equation.point(norm), self._newton(snes, iteration, norm)
         with interrupting(snes.getSolution()), np.errstate(all="ignore"):
@@ -126,20 +126,21 @@ class Keeping:
                 else:
                     found = keeper.at_start(equation, point, newton, self._has_matrix(snes))
                 # The Jacobian, or the program, may read what the last evaluation has left.
-                end = found[0].point if found else point
+                end = found.point if found else point
                 if equation.last is not None and equation.last is not end.x:
                     equation.function(end.x, np.empty_like(end.x))
             finally:
                 equation.close()
             member(snes, "linear_its").value += equation.iterations
-            if equation.solves:
-                spent = np.array([equation.flops, time.perf_counter() - began])
-                flops, seconds = space.ranks.add(spent) / equation.solves
-                self._old = flops, equation.iterations / equation.solves, seconds
+            self.matrices += equation.matrices
+            if equation.work[0]:
+                solves, flops, iterations, seconds = space.ranks.add(equation.work)
+                size = space.ranks.size
+                self._old = flops * size / solves, iterations / solves, seconds * size / solves
             if equation.last is not None:
                 equation.show(end)
         if found:
-            self._finish(snes, equation, iteration, *found)
+            self._finish(snes, equation, iteration, found)
 
     def _newton(self, snes: PETSc.SNES, iteration: int, norm: float) -> NewtonSettings:
         rtol, atol, stol, max_it = snes.getTolerances()
@@ -167,7 +168,6 @@ class Keeping:
         equation: SNESEquation,
         iteration: int,
         shortcut: Shortcut,
-        reason: int,
     ) -> None:
         """Show as many iterations as Newton would have taken: the first steps, and the last."""
         count, end = shortcut.forecast.iterations, shortcut.point
@@ -186,7 +186,7 @@ class Keeping:
             snes.setFunctionNorm(point.norm)
             snes.logConvergenceHistory(point.norm, equation.iterations * (number == count))
             if number == count:
-                set_reason(snes, reason)
+                set_reason(snes, shortcut.reason)
             snes.monitor(iteration + number, point.norm)
             if snes.getConvergedReason():  # a monitor may have set it
                 break
@@ -200,7 +200,7 @@ class Keeping:
             self._left_as = _state(snes) if converged else None
             self._ksp_total = _total(snes)
         x, f = snes.getSolution(), snes.getFunction()[0]
-        with entries(x, readonly=True) as at, entries(f, readonly=True) as value:
+        with entries(x, True) as at, entries(f, True) as value, np.errstate(all="ignore"):
             self._keeper.end(Point(at, value, 0.0) if converged else None)
 
     def destroy(self) -> None:

@@ -152,6 +152,7 @@ class NewtonAASNES(AAThetaSNES):
             reporter.close()
             if keeping is not None:
                 keeping.end(snes, converged)
+                self._matrices += keeping.matrices
         if not converged:
             clear_failure(snes.getKSP())
         if self._viewer is not None:
