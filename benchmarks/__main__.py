@@ -6,7 +6,7 @@ benchmarks, all by default:
   bounds            evaluations and matrices with active bounds (seconds)
   step_cost         time and memory per step (about 10 minutes, 8 GB)
   time_to_solution  reuse and hand-over in Firedrake (about 15 minutes)
-  newton            newtonaa on twelve Newton programs (about 30 minutes)
+  newton            newtonaa on large, short and matrix-free programs (about 25 minutes)
 
 Run nothing else meanwhile. KINSOL comes from Debian's libsundials-dev.
 """

@@ -9,7 +9,7 @@ from pathlib import Path
 from demos.common.cli import say
 
 from ..report import median_run
-from .programs import PROGRAMS, Program
+from .programs import LARGE, PROGRAMS, Program
 from .running import Figures, Runner
 
 OURS, NEWTON = "newtonaa", "newtonls"
@@ -49,7 +49,10 @@ def best_peer(runs: Mapping[str, Figures], program: Program) -> str:
 
 
 def compare(name: str, size: str, folder: Path) -> dict[str, Figures]:
-    """Run every setting on one program, and those that decide its ratios again."""
+    """Run every setting on one program, and those that decide its ratios again.
+
+    Tuned peers run only on the large programs.
+    """
     runner, runs, settings = Runner(name, size, folder), {}, {}
 
     def run(label: str, options: str, limit: float = 0) -> Figures:
@@ -59,13 +62,13 @@ def compare(name: str, size: str, folder: Path) -> dict[str, Figures]:
         say(f"  {name}, {label}: {figures['outcome']}{seconds}")
         return figures
 
-    if size != "tiny" and not runner.is_compiled:
+    if size != "tiny" and name in LARGE and not runner.is_compiled:
         Runner(name, "tiny", folder).run([])  # or the compiler's memory would count as newtonls's
     newton = run(NEWTON, f"-snes_type {NEWTON}")
     if not newton["converged"]:
         raise RuntimeError(f"newtonls fails on {name}: {newton.get('output', newton['outcome'])}")
     run(OURS, f"-snes_type {OURS}")
-    for family in peers(runner.program):
+    for family in peers(runner.program) if name in LARGE else ():
         limit = PATIENCE * newton["seconds"]
         for label, options in family.items():
             if is_right(run(label, options, limit), runner.program):

@@ -146,3 +146,66 @@ def magnet(n: int, steps: int, make_solver: MakeSolver) -> Any:
         current.assign(step)
         solver.solve()
     return potential
+
+
+def soliton(n: int, steps: int, make_solver: MakeSolver) -> Any:
+    """A pulse travels under the Benjamin–Bona–Mahony equation, by the midpoint rule."""
+    mesh = fd.PeriodicIntervalMesh(n, 100)
+    space = fd.FunctionSpace(mesh, "CG", 2)
+    u, previous, v = fd.Function(space), fd.Function(space), fd.TestFunction(space)
+    u.interpolate(1 / fd.cosh((fd.SpatialCoordinate(mesh)[0] - 30) / 4) ** 2)
+    rate, middle = (u - previous) / 0.2, (u + previous) / 2
+    residual = inner(rate + (1 + middle) * middle.dx(0), v) + inner(grad(rate), grad(v))
+    solver = make_solver(fd.NonlinearVariationalProblem(residual * fd.dx, u), NEWTON)
+    for _ in range(steps):
+        previous.assign(u)
+        solver.solve()
+    return u
+
+
+def thinning_layer(n: int, steps: int, make_solver: MakeSolver) -> Any:
+    """A boundary layer thins as the diffusivity falls. Only the preconditioner is assembled."""
+    mesh = fd.UnitSquareMesh(n, n)
+    space = fd.FunctionSpace(mesh, "CG", 2)
+    u, v, diffusivity = fd.Function(space), fd.TestFunction(space), fd.Constant(1)
+    x, y = fd.SpatialCoordinate(mesh)
+    carried = dot(fd.as_vector([1 + y, 0.5 - x]), grad(u))
+    residual = diffusivity * (1 + u**2) * inner(grad(u), grad(v)) + inner(carried - 1, v)
+    walls = fd.DirichletBC(space, 0, "on_boundary")
+    problem = fd.NonlinearVariationalProblem(residual * fd.dx(degree=4), u, bcs=walls)
+    assembled = {"pc_python_type": "firedrake.AssembledPC", "assembled_pc_type": "lu"}
+    solver = make_solver(
+        problem, {**KRYLOV, "mat_type": "matfree", "pc_type": "python", **assembled}
+    )
+    for step in range(steps):
+        diffusivity.assign(0.5**step)
+        solver.solve()
+    return u
+
+
+def spin_up(n: int, steps: int, make_solver: MakeSolver) -> Any:
+    """The lid sets the cavity's fluid in motion at Re 500, by backward Euler."""
+    cavity = Cavity(500, n)
+    state, test = cavity.state, fd.TestFunction(cavity.space)
+    previous = fd.Function(cavity.space)
+    rate = (fd.split(state)[0] - fd.split(previous)[0]) / 0.1
+    residual = inner(rate, fd.split(test)[0]) * fd.dx + cavity.form(state, test, advected_by=state)
+    solver = make_solver(fd.NonlinearVariationalProblem(residual, state, bcs=cavity.bcs), NEWTON)
+    for _ in range(steps):
+        previous.assign(state)
+        solver.solve()
+    return state.subfunctions[0]
+
+
+def electrolyte(n: int, steps: int, make_solver: MakeSolver) -> Any:
+    """Ions screen a charge, under the Poisson–Boltzmann equation with quadratic elements."""
+    mesh = fd.UnitCubeMesh(n, n, n)
+    space = fd.FunctionSpace(mesh, "CG", 2)
+    potential, v = fd.Function(space), fd.TestFunction(space)
+    offset = fd.SpatialCoordinate(mesh) - fd.Constant((0.5, 0.4, 0.6))
+    charge = 600 * fd.exp(-30 * dot(offset, offset))
+    residual = inner(grad(potential), grad(v)) + inner(10 * fd.sinh(potential) - charge, v)
+    far = fd.DirichletBC(space, 0, "on_boundary")
+    problem = fd.NonlinearVariationalProblem(residual * fd.dx(degree=4), potential, bcs=far)
+    make_solver(problem, {**NEWTON, **BACKTRACKING, "pc_type": "cholesky"}).solve()
+    return potential

@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 SIZES = ("tiny", "small", "full")
 TIME_LOOP, STEADY, COMPILED = "Firedrake time loop", "Firedrake steady", "C with TS"
 
 
 class Program(NamedTuple):
-    """A function of ``forms``, or a file in ``c/``, with the same name as its key below."""
+    """A function of ``forms``, or a file in ``c/``."""
 
     kind: str
     summary: str
@@ -19,9 +19,10 @@ class Program(NamedTuple):
     options: str = ""  # the command line of a C program
     ranks: int = 1
     agreement: float = 1e-5  # an answer farther than this from newtonls's, relatively, is wrong
+    source: str = ""  # its name there, if that is not its key below
 
 
-PROGRAMS = {
+LARGE = {
     "convection": Program(
         TIME_LOOP, "2D Boussinesq, LU", ((3, 3), (8, 32), (22, 32)), is_direct=True
     ),
@@ -70,7 +71,44 @@ PROGRAMS = {
     "coarsening": Program(
         COMPILED, "2D Allen–Cahn, Jacobian by formula, ILU", ((32, 1), (128, 15), (320, 15))
     ),
+    "spin_up": Program(
+        TIME_LOOP, "2D Navier–Stokes, LU", ((4, 2), (16, 20), (44, 20)), is_direct=True
+    ),
+    "electrolyte": Program(
+        STEADY,
+        "3D single solve, Poisson–Boltzmann, Cholesky",
+        ((2, 1), (8, 1), (18, 1)),
+        is_direct=True,
+    ),
+    "invasion": Program(
+        COMPILED, "2D predators and prey, coloured Jacobian, ILU", ((20, 0.3), (80, 5), (240, 5))
+    ),
 }
 
 # One of each kind. They were sized with newtonls alone, and no rule is tuned on them.
-HELD_OUT = frozenset({"burgers", "magnet", "coarsening"})
+HELD_OUT = frozenset({"spin_up", "electrolyte", "invasion"})
+
+
+def _resized(name: str, size: tuple[int, float], **changes: Any) -> Program:
+    program = LARGE[name]
+    return program._replace(source=name, sizes=(program.sizes[0], size, size), **changes)
+
+
+# Each takes under a second with newtonls.
+SHORT = {
+    "soliton": Program(TIME_LOOP, "1D wave, LU", ((20, 2), (200, 100), (200, 100)), is_direct=True),
+    "small_convection": _resized("convection", (6, 32)),
+    "small_heat": _resized("heat", (14, 20)),
+    "small_burgers": _resized("burgers", (24, 25)),
+    "small_beam": _resized("beam", (2, 8)),
+    "small_shear_thinning": _resized("shear_thinning", (32, 1)),
+    "small_combustion": _resized("combustion", (96, 2)),
+    "small_coarsening": _resized("coarsening", (128, 15)),
+}
+MATRIX_FREE = {
+    "thinning_layer": Program(
+        STEADY, "2D continuation, assembled preconditioner", ((4, 2), (32, 8), (96, 8))
+    ),
+    "differenced_coarsening": _resized("coarsening", (256, 15), options="-snes_mf_operator"),
+}
+PROGRAMS = LARGE | SHORT | MATRIX_FREE

@@ -50,7 +50,7 @@ class Runner:
         from snes_aa_theta._loader.installation import find_petsc
 
         petsc, output = find_petsc(), str(self.folder / self.name)
-        source = str(_HERE / "c" / f"{self.name}.c")
+        source = str(_HERE / "c" / f"{self.program.source or self.name}.c")
         compile_with([*petsc.compiler(), "-O2", "-o", output, source, *petsc.flags, "-lm"])
         return [output, *petsc_options()]
 

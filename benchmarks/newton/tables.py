@@ -9,7 +9,7 @@ from typing import Any
 
 from ..report import bars, table
 from .comparison import NEWTON, OURS, best_peer, is_right
-from .programs import HELD_OUT, PROGRAMS
+from .programs import HELD_OUT, LARGE, MATRIX_FREE, PROGRAMS, SHORT
 from .running import EVENTS, Figures
 
 Runs = Mapping[str, Figures]
@@ -70,9 +70,11 @@ def means(by_program: Mapping[str, Mapping[str, Any]]) -> list[dict[str, Any]]:
     names = set(by_program)
     rows = []
     for group, members in {
-        "tuning": names - HELD_OUT,
-        "held out": names & HELD_OUT,
-        "all": names,
+        "large, tuning": (names & LARGE.keys()) - HELD_OUT,
+        "large, held out": names & HELD_OUT,
+        "large": names & LARGE.keys(),
+        "short": names & SHORT.keys(),
+        "matrix-free": names & MATRIX_FREE.keys(),
     }.items():
         columns = {key: [by_program[name][key] for name in members] for key in RATIOS}
         mean = {k: geometric_mean(v) if v and all(v) else None for k, v in columns.items()}
@@ -92,8 +94,9 @@ def report(results: Mapping[str, Runs], folder: Path) -> str:
             OURS: runs[OURS]["seconds"] if by_program[name][RATIOS[0]] else float("nan"),
         }
         for name, runs in results.items()
+        if name in LARGE
     }
-    with plots.figure(folder / "newton.png", panel=(16, 4)) as (axes,):
+    with plots.figure(folder / "newton.png", panel=(18, 4)) as (axes,):
         bars(axes, groups, "The same program with each solver", "seconds")
     text = table({"program": labels[name], **row} for name, row in by_program.items())
     text += table(means(by_program))

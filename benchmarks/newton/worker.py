@@ -64,7 +64,7 @@ def _out_of_reach(problem: Any, parameters: Parameters) -> Any:
 
 
 def main(name: str, size: str, limit: str, folder: str) -> None:
-    program, sizes = getattr(forms, name), PROGRAMS[name].sizes
+    program, sizes = getattr(forms, PROGRAMS[name].source or name), PROGRAMS[name].sizes
     with suppress(fd.ConvergenceError):
         program(sizes[0][0], 1, _out_of_reach)  # loads the kernels
     meter, outcome = Meter(float(limit)), "converged"
