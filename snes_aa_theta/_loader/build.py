@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import bisect
 import hashlib
 import os
 import re
@@ -10,9 +11,11 @@ import sys
 import tempfile
 from pathlib import Path
 
+from .._core.renewal.cost import LEAST_COST, counted_cost
 from .installation import Installation, SetupError, find_petsc, python_library
 
-_SOURCE = Path(__file__).with_name("loader.c")
+_FOLDER = Path(__file__).resolve().parent
+_SOURCES = [_FOLDER / "loader.c", _FOLDER / "newtonaa.c"]
 _NAME = "libsnes_aa_theta.so"  # PETSc derives the entry point's name from this
 
 # Run inside the program, which may have neither this folder nor the package on its path.
@@ -31,10 +34,17 @@ def _c_string(value: object) -> str:
     return '"' + "".join(f"\\{byte:03o}" for byte in os.fsencode(str(value))) + '"'
 
 
+def _least_nonzeros(differences: int) -> int:
+    """Return the size from which newtonaa would keep the matrix of a five-point stencil."""
+
+    def cost(rows: int) -> float:
+        return counted_cost(rows, 5 * rows, 0, 1, (differences, 1))
+
+    return 5 * bisect.bisect_left(range(2**30), LEAST_COST, lo=1, key=cost)
+
+
 def _header(petsc: Installation) -> str:
-    statements = _IMPORT.format(
-        name=_EMBEDDED, path=str(_SOURCE.resolve().with_name("embedded.py"))
-    )
+    statements = _IMPORT.format(name=_EMBEDDED, path=str(_FOLDER / "embedded.py"))
     values = {
         "AA_PETSC_DIR": petsc.directory,
         "AA_PETSC_ARCH": petsc.arch,
@@ -44,7 +54,11 @@ def _header(petsc: Installation) -> str:
         # An expression, which leaves the program's own names alone.
         "AA_EMBEDDED": f"(exec({statements!r}, {{}}) or __import__({_EMBEDDED!r}))",
     }
-    return "".join(f"#define {name} {_c_string(value)}\n" for name, value in values.items())
+    least = (_least_nonzeros(2**bits // 2) for bits in range(16))
+    macros = {name: _c_string(value) for name, value in values.items()} | {
+        "AA_LEAST_NONZEROS": "{" + ", ".join(map(str, least)) + "}",
+    }
+    return "".join(f"#define {name} {value}\n" for name, value in macros.items())
 
 
 def compile_with(command: list[str]) -> None:
@@ -57,7 +71,8 @@ def loader() -> Path:
     """Return the path of the loader, building it if need be."""
     petsc = find_petsc()
     header, built = _header(petsc), petsc.library.stat()
-    identity = f"{header}{_SOURCE.read_text()}{built.st_size} {built.st_mtime_ns}"
+    code = "".join(path.read_text() for path in (*_SOURCES, _FOLDER / "loader.h"))
+    identity = f"{header}{code}{built.st_size} {built.st_mtime_ns}"
     cache = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache").absolute()
     folder = (
         cache / "snes-aa-theta" / "loaders" / hashlib.sha256(identity.encode()).hexdigest()[:16]
@@ -75,7 +90,8 @@ def loader() -> Path:
                 Path(work, "paths.h").write_text(header)
                 output = Path(work, _NAME)
                 options = ["-shared", "-fPIC", f"-I{work}", "-o", str(output)]
-                compile_with([*petsc.compiler(), *options, str(_SOURCE), *petsc.flags, "-ldl"])
+                sources = map(str, _SOURCES)
+                compile_with([*petsc.compiler(), *options, *sources, *petsc.flags, "-ldl", "-lm"])
                 output.replace(folder / _NAME)
         except OSError as error:
             raise SetupError(

@@ -1,6 +1,6 @@
 """The loader's side in Python: it imports the package, and carries Python over a PetscFinalize.
 
-The loader runs this file by its path, so it imports nothing from the package.
+The loader runs this file by its path, so it can import from the package only after `load`.
 """
 
 import ctypes
@@ -52,6 +52,13 @@ def load() -> None:
     except BaseException:
         del sys.modules[_PACKAGE]
         raise
+
+
+def carry_over(handle: int, matrices: int, steps: int, handed_over: dict[str, int]) -> None:
+    """Give a newtonaa the counts of the solves that it has made in C."""
+    from snes_aa_theta._petsc.problem.nesting import wrap
+
+    wrap(handle).getPythonContext()._carry_over(matrices, steps, handed_over)
 
 
 def leave() -> None:

@@ -1,5 +1,5 @@
 /* Registers the SNES types in a program that does not know about them: -dll_append loads this
-   library, and Python starts only when a SNES is given one.
+   library, and Python starts only when a SNES needs it.
 
    build.py writes paths.h. The library is tied to that PETSc, that Python and that package. */
 #ifndef _GNU_SOURCE
@@ -10,10 +10,9 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include <petscts.h>
 #include <petsctao.h>
 
-#include "paths.h"
+#include "loader.h"
 
 /* Reports without PETSc's help, since the PETSc at hand may be the wrong one. */
 static PetscErrorCode explain(const char *problem, const char *ours, const char *theirs)
@@ -47,7 +46,7 @@ static void *python_symbol(const char *name)
 /* Calls a function of embedded.py. */
 #define CALL_PYTHON(function) run_python(AA_EMBEDDED "." function "()")
 
-static PetscErrorCode run_python(const char *statement)
+PetscErrorCode run_python(const char *statement)
 {
   int (*lock)(void)        = (int (*)(void))python_symbol("PyGILState_Ensure");
   void (*unlock)(int)      = (void (*)(int))python_symbol("PyGILState_Release");
@@ -121,17 +120,26 @@ static PetscErrorCode remove_python_types(void)
   PetscFunctionReturn((PetscErrorCode)0);
 }
 
-static PetscErrorCode start_python(void)
+static int started_python = 0;
+
+PythonState python_state(void)
 {
   int (*is_running)(void) = (int (*)(void))python_symbol("Py_IsInitialized");
 
+  if (python_outlived || !is_running || !is_running()) return PYTHON_NOT_STARTED;
+  return started_python ? PYTHON_OF_LOADER : PYTHON_OF_PROGRAM;
+}
+
+static PetscErrorCode start_python(void)
+{
   PetscFunctionBegin;
+  if (python_state() != PYTHON_NOT_STARTED) PetscFunctionReturn((PetscErrorCode)0);
+  started_python = 1;
   if (python_outlived) {
     python_outlived = 0;
     PetscCall(CALL_PYTHON("resume"));
     PetscCall(PetscRegisterFinalize(leave_petsc));
   } else {
-    if (is_running && is_running()) PetscFunctionReturn((PetscErrorCode)0);
     PetscCheck(AA_PYTHON_LIBRARY[0], PETSC_COMM_SELF, PETSC_ERR_LIB, "aa_theta: %s has no shared library (libpython), so a compiled program cannot start it", AA_PYTHON);
     /* PETSc needs PETSC_DIR to start Python, and Debian's petsc4py to choose its build. */
     setenv("PETSC_DIR", AA_PETSC_DIR, 1);
@@ -146,12 +154,14 @@ static PetscErrorCode start_python(void)
   PetscFunctionReturn((PetscErrorCode)0);
 }
 
-/* The twin of the creator that the package registers, which replaces this one once it is imported. */
-static PetscErrorCode create(SNES snes, const char *name, const char *context)
+/* The twin of the creator that the package registers as it is imported. */
+PetscErrorCode set_python_type(SNES snes, const char *name, const char *context)
 {
   PetscFunctionBegin;
   PetscCall(start_python());
   PetscCall(CALL_PYTHON("load"));
+  /* Other ranks may have no Python yet, and a SNES must begin in the same way on each. */
+  if (started_python) PetscCall(register_newtonaa());
   PetscCall(SNESSetType(snes, "python"));
   PetscCall(SNESPythonSetType(snes, context));
   PetscCall(PetscObjectChangeTypeName((PetscObject)snes, name));
@@ -160,12 +170,7 @@ static PetscErrorCode create(SNES snes, const char *name, const char *context)
 
 static PetscErrorCode create_aa_theta(SNES snes)
 {
-  return create(snes, "aa_theta", "snes_aa_theta.AAThetaSNES");
-}
-
-static PetscErrorCode create_newtonaa(SNES snes)
-{
-  return create(snes, "newtonaa", "snes_aa_theta.NewtonAASNES");
+  return set_python_type(snes, "aa_theta", "snes_aa_theta.AAThetaSNES");
 }
 
 PETSC_EXTERN PetscErrorCode PetscDLLibraryRegister_snes_aa_theta(void)
@@ -173,5 +178,5 @@ PETSC_EXTERN PetscErrorCode PetscDLLibraryRegister_snes_aa_theta(void)
   PetscErrorCode error = check_petsc();
 
   if (!error) error = SNESRegister("aa_theta", create_aa_theta);
-  return error ? error : SNESRegister("newtonaa", create_newtonaa);
+  return error ? error : register_newtonaa();
 }

@@ -31,5 +31,6 @@ def test_fortran_program_keeps_its_linear_solver(loader, tmp_path):
 
     newton = counts("-snes_type newtonls")
     assert counts("-snes_type aa_theta -npc_snes_type newtonls") == newton
+    assert counts("-snes_type newtonaa") == newton
     matrices, applications = counts("-snes_type newtonaa -snes_aa_theta_refresh_cost 30")
     assert matrices < newton[0] / 3 and applications > 0

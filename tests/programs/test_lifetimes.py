@@ -43,7 +43,8 @@ def types(result):
 
 @pytest.mark.parametrize(("kind", "ranks"), [("newtonaa", 1), ("newtonaa", 2), ("aa_theta", 1)])
 def test_each_life_solves_and_lists_petscs_own_types(program, loader, kind, ranks):
-    result = run(program, *loader, "-snes_type", kind, "-snes_fd", "-log_view", ranks=ranks)
+    options = f"-snes_type {kind} -snes_aa_theta_m 5 -snes_fd -log_view"  # so Python starts
+    result = run(program, *loader, *options.split(), ranks=ranks)
     solved = [(k, float(x)) for k, x in re.findall(r"solved (\w+) (\S+)", result.stdout)]
     assert solved == [(kind, pytest.approx(EXACT, abs=5e-4))] * 3
     assert not result.stderr
