@@ -4,6 +4,7 @@
    Work is in flops of a linear solve that take as long. It comes from counts that are summed over the
    SNES's ranks, so every rank and every run turns at the same solve. */
 #include <petsc/private/snesimpl.h>
+#include <petscdm.h>
 #include <string.h>
 
 #include "loader.h"

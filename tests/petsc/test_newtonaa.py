@@ -340,8 +340,11 @@ def test_grid_sequence_with_a_coloured_jacobian():
 
 @pytest.mark.parametrize("scheme", ["beuler", "cn"])
 def test_ts_and_its_adjoint_then_another_run(scheme):
+    matrices = {"newtonaa": 0, "newtonls": 0}
+
     def run(kind):
         def jacobian(ts, t, u, A, P):
+            matrices[kind] += 1
             P.setValues([0], [0], -2 * u.array_r)
             P.assemble()
 
@@ -356,8 +359,6 @@ def test_ts_and_its_adjoint_then_another_run(scheme):
             u.set(start)
             ts.setTime(0), ts.setStepNumber(0), ts.setTimeStep(0.02)
             ts.solve(u)
-            if kind == "newtonaa" and not SINGLE:
-                assert "refresh" not in events(history(ts.getSNES()))
             end = u.array_r[0]
             adjoint.set(1)
             ts.setCostGradients([adjoint])
@@ -367,3 +368,4 @@ def test_ts_and_its_adjoint_then_another_run(scheme):
         return found
 
     assert_allclose(run("newtonaa"), run("newtonls"), rtol=1e-8)
+    assert SINGLE or matrices["newtonaa"] < 0.8 * matrices["newtonls"]
