@@ -5,8 +5,6 @@ import pytest
 from numpy.testing import assert_allclose
 from petsc4py import PETSc
 
-from snes_aa_theta import history
-
 from ..helpers import SINGLE, Reason, Solver, configure, dense_matrix, events, whole
 
 N = 24
