@@ -26,7 +26,7 @@ typedef enum {
   NO_REASON
 } Reason;
 
-static const char *const reasons[] = {"the matrix has no entries, so its cost is unknown", "a matrix of this size costs too little", "the work was too little to start Python for"};
+static const char *const reasons[] = {"the matrix has no entries, so its cost is unknown", "a new matrix costs too little", "the work was too little to start Python for"};
 
 typedef struct {
   PetscErrorCode (*solve)(SNES); /* that of newtonls */

@@ -30,7 +30,7 @@ def solve(tmp_path_factory, loader):
 @pytest.mark.parametrize(
     ("options", "why"),
     [
-        ("-flops 1e12", "a matrix of this size costs too little"),
+        ("-flops 1e12", "a new matrix costs too little"),
         (LARGE, "the work was too little to start Python for"),
         ("-rows 6000 -flops 1e12 -snes_mf", "the matrix has no entries"),
     ],
@@ -49,7 +49,7 @@ def test_turns_on_every_rank_with_its_settings_and_counts(solve, ranks):
     assert first == [first[0]] * ranks and 1 < first[0] < 12
     assert x == pytest.approx(1, abs=1e-10)  # x + x³ = 2
     assert f"{first[0]} because the work was too little" in printed
-    assert "in 20 solves" in printed and "a new matrix costs" in printed
+    assert "in 20 solves" in printed and "steps with an old one" in printed
     settings = r".*(?:maximum|tolerances|interpolation|SNESLineSearch).*"
     reference = solve(f"{COSTLY} -solves 1 -last_view", "newtonls", ranks)[2]
     assert re.findall(settings, printed) == re.findall(settings, reference)

@@ -58,4 +58,4 @@ def test_gradient_by_pyadjoint():
         finally:
             adjoint.pause_annotation()
 
-    assert_allclose(gradient("newtonaa"), gradient("newtonls"), rtol=1e-6, atol=1e-12)
+    assert_allclose(gradient("newtonaa"), gradient("newtonls"), rtol=1e-9, atol=1e-15)

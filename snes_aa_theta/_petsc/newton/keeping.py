@@ -84,34 +84,42 @@ class Keeping:
         self._nonzeros = nonzeros(matrix) or 1.0
         if given == "auto" and (follows_x(matrix) or matrix.getType() == "shell"):
             self.refusal = "the matrix has no entries, so its cost is unknown"
-        elif given == "auto" and self._counted_cost((self._new[0], 1)) < LEAST_COST:
-            self.refusal = "a matrix of this size costs too little"
+        elif self._price((self._new[0], 1)) < LEAST_COST:
+            self.refusal = "a new matrix costs too little"
         else:
-            layout = SNESLayout(snes, snes.getSolution())
-            check_memory(layout, min(self._settings.depth, layout.total), self._settings, VECTORS)
-            self._workspace.prepare(layout, self._settings, None)
-            fields = Fields(self._workspace.history.space, *layout.components())
-            self._keeper = Keeper(self._settings, self._workspace, fields)
-            self._keeper.begin(self._steps, state_of(snes).callback)
+            self._prepare(snes)
 
-    def _counted_cost(self, new: tuple[int, int]) -> float:
-        return counted_cost(self.size, self._nonzeros, *self._old[:2], new)
+    def _prepare(self, snes: PETSc.SNES) -> None:
+        layout, settings = SNESLayout(snes, snes.getSolution()), self._settings
+        try:
+            check_memory(layout, min(settings.depth, layout.total), settings, VECTORS)
+        except MemoryError:
+            if settings.max_memory is not None:
+                raise
+            self.refusal = "a history would not fit in memory"
+            return
+        self._workspace.prepare(layout, settings, None)
+        fields = Fields(self._workspace.history.space, *layout.components())
+        self._keeper = Keeper(settings, self._workspace, fields)
+        self._keeper.begin(self._steps, state_of(snes).callback)
 
-    def _price(self) -> float:
+    def _price(self, new: tuple[int, int]) -> float:
         given, seconds = self._settings.refresh_cost, self._old[2]
         if given == "measured" and seconds:
             ranks = self._workspace.history.space.ranks
             return float(ranks.add(np.array([self._new_seconds]))[0] / seconds)
         if given == "measured":
             return math.inf  # so that a step is tried, and timed
-        return self._counted_cost(self._new) if isinstance(given, str) else given
+        if isinstance(given, str):
+            return counted_cost(self.size, self._nonzeros, *self._old[:2], new)
+        return given
 
     def _consult(
         self, snes: PETSc.SNES, keeper: Keeper, iteration: int, norm: float, is_over: bool
     ) -> None:
         if not 0 < norm < math.inf:
             is_over = True
-        self.cost = keeper.matrix.renewal.cost = min(self._price(), 1e3)
+        self.cost = keeper.matrix.renewal.cost = min(self._price(self._new), 1e3)
         space = self._workspace.history.space
         equation = SNESEquation(snes, space, self._new[1], self._settings.objective)
         point, newton = equation.point(norm), self._newton(snes, iteration, norm)
