@@ -4,6 +4,8 @@ benchmarks, all by default:
   robustness        problems solved and evaluations (2 minutes; --quick omits the held-out ones)
   controls          a problem on which each control helps (seconds)
   bounds            evaluations and matrices with active bounds (seconds)
+  coefficients      real or complex coefficients, on complex maps (seconds)
+  staggered         Accelerator on fracture and consolidation (about 3 minutes)
   step_cost         time and memory per step (about 10 minutes, 8 GB)
   time_to_solution  reuse and hand-over in Firedrake (about 15 minutes)
   newton            newtonaa on large, short and matrix-free programs (about 25 minutes)
@@ -17,7 +19,16 @@ import importlib
 
 from demos.common.cli import Parser, run_main, say, write_json
 
-NAMES = ("robustness", "controls", "bounds", "step_cost", "time_to_solution", "newton")
+NAMES = (
+    "robustness",
+    "controls",
+    "bounds",
+    "coefficients",
+    "staggered",
+    "step_cost",
+    "time_to_solution",
+    "newton",
+)
 
 
 def main() -> None:
