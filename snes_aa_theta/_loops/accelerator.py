@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import math
 from collections.abc import Callable, Generator, Mapping
 from dataclasses import replace
@@ -11,9 +12,10 @@ import numpy as np
 
 from .._core.history.space import Array
 from .._core.record import Step
+from .._core.reporting import Reporter
 from .._core.step import StepCallback
 from .._core.workspace import Workspace
-from . import checkpoint
+from . import checkpoint, snapshot
 from .checkpoint import Saved
 from .coefficients import Coefficients
 from .keywords import Tolerances, check_callable, read_keywords, split
@@ -21,7 +23,7 @@ from .loop import Body, Loop
 from .output import Output
 from .state import State
 
-# A restored loop goes on where it was, unless its residual has grown by more: then g is another.
+# A restored loop goes on where it was, unless a residual that it knew has grown by more.
 SAME_MAP = 10.0
 _NO_STEP = Step(
     iteration=0,
@@ -102,7 +104,7 @@ class Accelerator:
         self._scales = np.zeros(len(self._state.names))
         self._coefficients = Coefficients()
         self._restored: Saved | None = None  # until the first pass that follows
-        self._unfinished: tuple[Loop, Body, bool] | None = None  # and whether a step led here
+        self._unfinished: Loop | None = None  # that waits for a pass, or was left in one
         self.history: list[Step] = []
         self.reason = ""
 
@@ -140,86 +142,107 @@ class Accelerator:
         return self._passes(tolerances)
 
     def _passes(self, tolerances: Tolerances) -> Generator[Step, None, None]:
-        state, settings, workspace = self._state, self._settings, self._workspace
-        body = Body(state, self._bounds, self._objective, settings)
+        saved = self._restored or {}
+        self._workspace.history.trusted |= self._unfinished is not None
         with self._output.reporter() as reporter:
-            saved = self._prepare(body, tolerances.max_it)
-            loop = Loop(
-                body,
-                settings,
-                tolerances,
-                workspace,
-                reporter,
-                self._callback,
-                self._plain_atol,
-                self._coefficients,
-            )
-            loop.scales, steps, stepped = self._scales, loop.solver.steps, False
-            self.history, self.reason = steps, ""
+            loop = self._begin(tolerances, reporter, saved)
             try:
+                if "x" in saved:
+                    loop = yield from self._go_on(loop, reporter, saved)
                 while loop.reason is None:
-                    state.write(body.point)
-                    self._unfinished = mine = loop, body, stepped
-                    yield replace(steps[-1] if steps else _NO_STEP, iteration=body.evaluations)
-                    if self._unfinished is not mine:
-                        raise RuntimeError(
-                            "this loop cannot go on, because its Accelerator has since been "
-                            "restored or has begun another. Give each loop its own"
-                        )
-                    self._unfinished, count, was_detour = None, len(steps), bool(loop.detour)
-                    body.evaluate()
-                    if body.evaluations == 1:
-                        self._after_first_pass(loop, body, saved)
+                    if not loop.body.is_current:
+                        yield from self._pass(loop, loop.body)
+                    if not loop.solver.steps:
+                        firsts = np.nan_to_num(loop.body.norms(loop.body.f), posinf=0)
+                        self._scales = np.fmax(self._scales, firsts)
+                    self._restored = None
                     loop.advance()
-                    stepped = len(steps) > count or (stepped and was_detour)
             finally:  # a garbage collector may bring us here, on one rank alone
-                body.forget_exception()
-                if self._unfinished and self._unfinished[0] is loop:
-                    reporter.catch_up(steps)
-        self.reason = loop.in_words()
+                loop.body.forget_exception()
+                if self._unfinished is loop:
+                    reporter.catch_up(loop.solver.steps)
+        body, self.reason = loop.body, loop.in_words()
         if loop.reason.is_convergence:
             body.leave_value()
             return
-        state.write(body.point)
+        self._state.write(body.point)
         raise ConvergenceError(
             f"the loop did not converge in {body.evaluations} passes: {self.reason}"
         )
 
-    def _prepare(self, body: Body, max_it: int) -> Saved:
-        """Make the history ready for a loop. Return the checkpoint that it starts from, if any."""
-        workspace, saved = self._workspace, self._restored or {}
-        workspace.history.trusted |= self._unfinished is not None
-        workspace.history.trusted &= not saved
+    def _pass(self, loop: Loop, body: Body) -> Generator[Step, None, None]:
+        """Have the user's loop evaluate g at the body's point."""
+        self._state.write(body.point)
+        self._unfinished, self.history, self.reason = loop, loop.solver.steps, ""
+        holders = [] if body.evaluations else self._state.holders()
+        yield replace(self.history[-1] if self.history else _NO_STEP, iteration=body.evaluations)
+        if self._unfinished is not loop:
+            raise RuntimeError(
+                "this loop cannot go on, because its Accelerator has since been "
+                "restored or has begun another. Give each loop its own"
+            )
         self._unfinished = None
-        # A loop that goes on from a checkpoint may need more history than it has steps left.
-        workspace.prepare(self._state, self._settings, max_it + len(saved.get("dx", ())) + 1)
-        if not ("x" in saved or (self._settings.keep_history and len(saved.get("dx", ())))):
-            return {}
-        history = workspace.history
-        if str(saved["norm"]) != checkpoint.norm_in_words(self._settings):
-            saved = {key: saved[key] for key in ("dx", "dw")}
-        workspace.inner_product.load(saved, goes_on="x" in saved)
-        history.grow(min(len(saved["dx"]) + ("x" in saved), workspace.most_depth))
-        history.load(saved["dx"], saved["dw"])
-        history.trusted = False
-        if "x" in saved:
-            body.point[:] = saved["x"]
-        return saved
+        body.evaluate()
+        if holders:
+            body.warn_of_new_arrays(holders)
 
-    def _after_first_pass(self, loop: Loop, body: Body, saved: Saved) -> None:
-        self._restored = None
-        self._scales = np.fmax(self._scales, np.nan_to_num(body.norms(body.f), posinf=0))
-        if "x" not in saved:
-            return
-        history = self._workspace.history
-        if "residual" in saved:
-            residual = saved["residual"].astype(body.f.dtype)
-            if not body.function_norm() <= SAME_MAP * body.space.norm(residual):
-                return
-            if math.isfinite(history.measure(residual)):
-                previous = saved["previous"].astype(body.f.dtype)
-                history.advance(previous, residual, np.empty(0), history.beta)
-        loop.first = float(saved["first"].real) or None
+    def _begin(self, tolerances: Tolerances, reporter: Reporter, saved: Saved) -> Loop:
+        """Return a new loop, with the history of a checkpoint if it is to have one."""
+        state, settings, workspace = self._state, self._settings, self._workspace
+        body = Body(state, self._bounds, self._objective, settings)
+        self._unfinished, most_steps = None, tolerances.max_it + len(saved.get("dx", ())) + 1
+        is_exact = checkpoint.load_memory(saved, self._label(None), state, workspace)
+        workspace.history.trusted &= is_exact or not saved
+        workspace.prepare(state, settings, most_steps)
+        if saved and not is_exact:
+            checkpoint.load_history(saved, workspace, settings)
+        loop = Loop(
+            body,
+            settings,
+            tolerances,
+            workspace,
+            reporter,
+            self._callback,
+            self._plain_atol,
+            self._coefficients,
+        )
+        loop.scales = self._scales
+        return loop
+
+    def _go_on(self, loop: Loop, reporter: Reporter, saved: Saved) -> Generator[Step, None, Loop]:
+        """Repeat the pass in which a checkpoint was taken. Return the loop that follows it."""
+        state, workspace, body = self._state, self._workspace, loop.body
+        start, norm = body.point.copy(), workspace.inner_product.norm
+        is_exact = checkpoint.load_memory(saved, self._label(loop), state, (workspace, loop))
+        if not is_exact:
+            body.point[:] = saved["x"]
+        if body.box is not None:
+            body.box.project(body.point)
+        body.evaluations = 0
+        yield from self._pass(loop, body)
+        if not is_exact and checkpoint.has_norm(saved, self._settings):
+            loop.first = float(saved["first"].real) or None
+        most = SAME_MAP * self.history[-1].residual_norm if self.history else math.inf
+        if not norm(body.f) > most:
+            return loop
+        # Either the last step was a bad one, or the program has gone on to another problem.
+        before = copy.copy(body)
+        before.point, before.f = workspace.history.previous.copy(), state.empty()
+        yield from self._pass(loop, before)
+        if norm(before.f) > most:
+            state.write(start)
+            workspace.history.trusted = True
+            loop = self._begin(loop.tolerances, reporter, {})
+        loop.body.evaluations = before.evaluations
+        return loop
+
+    def _label(self, loop: Loop | None) -> Array:
+        """Tell apart whatever gives the objects in memory another form or meaning."""
+        settings = replace(self._settings, monitor=None, csv=None)
+        if loop is None:
+            return snapshot.label(settings)
+        absent = self._callback is None, loop.body.box is None
+        return snapshot.label(settings, loop.tolerances._replace(max_it=0), absent)
 
     def checkpoint(self) -> dict[str, Array]:
         """Return this rank's history as plain arrays, for ``np.savez`` and `restore`.
@@ -228,20 +251,19 @@ class Accelerator:
         """
         if self._restored is not None:
             return {key: array.copy() for key, array in self._restored.items()}
-        history = self._workspace.history
-        dx, dw = history.differences()
-        count = len(dx) if history.trusted or self._unfinished else 0
+        workspace, loop = self._workspace, self._unfinished
+        dx, dw = workspace.history.differences()
+        count = len(dx) if workspace.history.trusted or loop else 0
         saved = checkpoint.header(self._state, self._settings)
-        saved |= {"dx": dx[:count], "dw": dw[:count], "scales": self._scales}
-        saved["coefficients"] = self._coefficients.save()
-        saved |= self._workspace.inner_product.save()
-        if self._unfinished is not None and self._unfinished[1].evaluations:
-            loop, body, stepped = self._unfinished
-            x, residual = loop.detour[1:] if loop.detour else (body.point, body.f)
+        saved |= {"scales": self._scales, "coefficients": self._coefficients.save()}
+        saved |= workspace.inner_product.save()
+        if loop is not None:
+            x = loop.detour[1] if loop.detour else loop.body.point
             saved |= {"x": x, "first": np.array(loop.first or 0.0)}
-            if stepped:
-                saved |= {"previous": history.previous, "residual": residual}
-        return {key: np.array(array) for key, array in saved.items()}
+        saved = {key: array.copy() for key, array in saved.items()}
+        if loop is not None or (count and self._settings.keep_history):
+            saved |= checkpoint.memory((workspace, loop) if loop else workspace, self._label(loop))
+        return saved | {"dx": dx[:count], "dw": dw[:count]}
 
     def restore(self, saved: Mapping[str, Any]) -> None:
         """Let the next loop start from a `checkpoint`, or go on with the loop that it was in."""

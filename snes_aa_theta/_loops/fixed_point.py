@@ -140,7 +140,7 @@ def _begin(g: Callable[[Any], Any], x0: Any, bounds: Any, ranks: Ranks) -> tuple
 def _as_parts_or_rows(
     g: Callable[[Any], Any], x0: Any, bounds: Any, ranks: Ranks
 ) -> tuple[Packing, Any]:
-    """Arrays of one shape may also be the rows of a matrix, for a g that cannot take a tuple."""
+    """Arrays of one shape are the rows of a matrix, if g needs that or returns one."""
     if not stacks(x0):
         return Packing(x0, bounds, ranks), NO_VALUE
 
@@ -151,11 +151,12 @@ def _as_parts_or_rows(
         return packing, value
 
     try:
-        return tried(x0)
+        packing, value = tried(x0)
     except (TypeError, AttributeError, ValueError):
         with suppress(Exception):
             return tried(np.asarray(x0))
         raise
+    return tried(np.asarray(x0)) if isinstance(value, np.ndarray) else (packing, value)
 
 
 def _check_newton(settings: Settings, ranks: Ranks) -> None:

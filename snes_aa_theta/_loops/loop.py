@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -15,6 +16,7 @@ from .._core.problem import ROUNDING_UNITS
 from .._core.record import Cause
 from .._core.settings import Settings
 from .iteration import Iteration
+from .keywords import Tolerances
 from .problem import FlatProblem
 from .result import Reason
 from .state import State
@@ -45,6 +47,18 @@ class Body(FlatProblem):
         """Take what the body has written."""
         self.state.read(self.f)
         self.take_value()
+
+    def warn_of_new_arrays(self, holders: list[tuple[int, int]]) -> None:
+        """After ``x = g(x)`` the old array is unchanged, which would pass for convergence."""
+        changes, since = self.state.views(self.f), self.state.holders()
+        for name, change, then, now in zip(self.state.names, changes, holders, since):
+            if now[0] == then[0] and now[1] < then[1] and change.size and not change.any():
+                warnings.warn(
+                    f"the loop's body has let go of {name} without changing it. Accelerator sees "
+                    "only changes in place: write x[...] = g(x), and not x = g(x)",
+                    RuntimeWarning,
+                    stacklevel=4,
+                )
 
     def leave_value(self) -> None:
         """Leave what the body wrote, within the bounds and with its halos up to date."""
@@ -81,6 +95,14 @@ class Loop(Iteration):
     scales: Array  # each part's largest first residual, in earlier loops
     _idle, _target = 0, math.inf
 
+    @property
+    def body(self) -> Body:
+        return self._problem
+
+    @property
+    def tolerances(self) -> Tolerances:
+        return self._tolerances
+
     def advance(self) -> None:
         """Here ``max_it`` counts passes, and any failure ends at the best iterate."""
         super().advance()
@@ -91,8 +113,9 @@ class Loop(Iteration):
             self.solver.return_to_best()
 
     def _limit(self) -> Reason | None:
-        is_last = self._problem.evaluations >= self._tolerances.max_it
-        return Reason.MAX_IT if is_last else super()._limit()
+        if self.body.evaluations >= self.tolerances.max_it:
+            return Reason.MAX_IT
+        return Reason.MAX_FUNCS if self.body.evaluations >= self.tolerances.max_funcs else None
 
     def _verdict(self) -> Reason | None:
         body, status = self._problem, self._status

@@ -13,7 +13,7 @@ from .._core.history.space import Array
 from .._core.ranks import Ranks
 from .box import Box, joined, read_box, sides
 from .flat import Extent, Flat, rounding_unit
-from .tree import Tree, check_depth, is_container
+from .tree import is_container, tree_of
 
 
 def numbers(value: ArrayLike, source: str) -> Array:
@@ -94,10 +94,7 @@ class Packing:
 
     def __init__(self, x0: Any, bounds: Any, ranks: Ranks) -> None:
         with ranks.together():
-            check_depth(x0, "x0")
-            self.tree = tree = Tree(x0, "x0", has_parts)
-            if not tree.names:
-                raise ValueError(f"x0 holds no array; got {reprlib.repr(x0)}")
+            self.tree = tree = tree_of(x0, "x0", has_parts)
             starts = [numbers(*pair) for pair in zip(tree.parts(x0, "x0"), tree.names)]
             self._pieces = [Piece(*pair) for pair in zip(starts, tree.names)]
             both = [tree.parts(side, "bounds", shared=True) for side in sides(bounds)]

@@ -24,7 +24,7 @@ class Part:
         return np.asarray(self.owner)
 
     def is_writable(self) -> bool:
-        return bool(self.owner.flags.writeable)
+        return not isinstance(self.owner, np.ndarray) or self.owner.flags.writeable
 
     def read(self) -> Array:
         """Return the entries that this rank owns."""
@@ -59,7 +59,12 @@ class VecPart(Part):
         return np.asarray(self.owner.getArray(readonly=True))
 
     def is_writable(self) -> bool:
-        return True
+        """PETSc locks the vectors that it lends to a callback."""
+        try:
+            with self.owner.getBuffer():
+                return True
+        except RuntimeError:
+            return False
 
     def write(self, values: Array) -> None:
         with self.owner.getBuffer() as entries:
@@ -76,9 +81,6 @@ class FiredrakePart(Part):
 
     def memory(self) -> Array:
         return np.asarray(self.owner.dat.data_ro)
-
-    def is_writable(self) -> bool:
-        return True
 
     def write(self, values: Array) -> None:
         self.owner.dat.data[...] = values  # Firedrake then renews the halo before it is read
@@ -111,9 +113,6 @@ class DolfinxPart(Part):
 
     def memory(self) -> Array:
         return np.asarray(self.owner.x.array)
-
-    def is_writable(self) -> bool:
-        return True
 
     def write(self, values: Array) -> None:
         super().write(values)
@@ -158,6 +157,8 @@ def parts_of(value: Any, name: str) -> list[Part]:
     if isinstance(value, np.ndarray):
         return [Part(name, value)]
     if _is_vec(value):
+        if value.getType() is None:
+            raise ValueError(f"{name} is a Vec that has not been set up")
         if value.getType() != "nest":
             return [VecPart(name, value)]
         fields = value.getNestSubVecs()

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import itertools
-import reprlib
+import sys
 from typing import Any
 
 import numpy as np
@@ -14,18 +14,16 @@ from .._core.ranks import Ranks
 from .box import Box, joined, read_box, sides
 from .flat import Extent, Flat, ranks_of, rounding_unit
 from .parts import Part, comm_of, parts_of, values_of
-from .tree import Tree, check_depth
+from .tree import tree_of
 
 
 class State(Flat):
     """Every method is collective, and an error on one rank is raised on all."""
 
     def __init__(self, value: Any, comm: Any) -> None:
-        check_depth(value, "state")
-        self.value, self._tree = value, Tree(value, "state")
+        with ranks_of(comm).together():
+            self.value, self._tree = value, tree_of(value, "state")
         self._objects = self._tree.parts(value, "state")
-        if not self._objects:
-            raise ValueError(f"state holds no array; got {reprlib.repr(value)}")
         ranks = self._find_ranks(comm)
         with ranks.together():
             self._groups = list(map(parts_of, self._objects, self._tree.names))
@@ -93,6 +91,10 @@ class State(Flat):
                     if (values.dtype.kind == "c") != (view.dtype.kind == "c"):
                         raise TypeError(f"{part.name} has changed between real and complex")
                     view.reshape(shape)[...] = values
+
+    def holders(self) -> list[tuple[int, int]]:
+        """Return each part's identity, and the number of references to it if it is an array."""
+        return [(id(p.owner), sys.getrefcount(p.owner) * (type(p) is Part)) for p in self._parts]
 
     def write(self, vector: Array) -> None:
         """Overwrite the state, and round the vector to what the state can hold."""

@@ -30,7 +30,7 @@ def check_depth(value: Any, name: str, depth: int = 0) -> None:
 class Tree:
     """The form of a nested value, without its parts. ``splits`` tells a container from a part."""
 
-    def __init__(self, value: Any, name: str, splits: Callable[[Any], bool] = is_container) -> None:
+    def __init__(self, value: Any, name: str, splits: Callable[[Any], bool]) -> None:
         self.name = name
         self._kind = type(value)
         self.is_part = not splits(value)
@@ -80,3 +80,11 @@ class Tree:
         if hasattr(self._kind, "_make"):  # a named tuple
             return self._kind._make(items)
         return tuple(items) if issubclass(self._kind, tuple) else items
+
+
+def tree_of(value: Any, name: str, splits: Callable[[Any], bool] = is_container) -> Tree:
+    check_depth(value, name)
+    tree = Tree(value, name, splits)
+    if not tree.names:
+        raise ValueError(f"{name} holds no array; got {reprlib.repr(value)}")
+    return tree

@@ -173,6 +173,26 @@ def test_dict_may_be_given_new_arrays():
     assert_allclose(state["x"], EXACT, 1e-6)
 
 
+def test_body_that_makes_a_new_array_is_warned():
+    x, y = np.zeros(N), np.zeros(N)
+    with pytest.warns(RuntimeWarning, match=r"let go of state\[1\] without changing it") as caught:
+        for _ in Accelerator((x, y)).iterate():
+            x[:], y = linear(x), linear(y)
+    assert [warning.filename for warning in caught] == [__file__]
+
+
+def test_vec_that_petsc_has_lent_is_read_only():
+    def residual(snes, x, f):
+        with pytest.raises(ValueError, match=r"state\['x'\] is read-only"):
+            Accelerator({"f": f, "x": x})
+        f.set(7)
+
+    snes, f = PETSc.SNES().create(PETSc.COMM_SELF), PETSc.Vec().createSeq(2)
+    snes.setFunction(residual, f)
+    snes.computeFunction(f.duplicate(), f)
+    assert f.sum() == 14
+
+
 def test_bounds_are_read_again_for_each_loop():
     x, lower = np.zeros(3), np.zeros(3)
     accelerator = Accelerator(x, bounds=(lower, 2.5))
@@ -210,6 +230,12 @@ X = np.zeros(4)
         ({"a": X, "b": X}, {}, ValueError, r"state\['b'\] is given twice.*state\['a'\]"),
         ((X[:3], X[2:]), {}, ValueError, r"state\[1\] is given twice"),
         ((X, 1.0), {}, TypeError, r"state\[1\] must be a NumPy array"),
+        (
+            (X, PETSc.Vec().create()),
+            {},
+            ValueError,
+            r"state\[1\] is a Vec that has not been set up",
+        ),
         ({}, {}, ValueError, "state holds no array"),
         (X, {"depth": 1}, TypeError, "Accelerator has no option 'depth'"),
         (X, {"norm": "mass"}, ValueError, "norm mass needs a function space"),
@@ -256,5 +282,7 @@ def test_ghosts_nests_empty_ranks_and_shared_errors():
     with pytest.raises(ValueError, match="state has changed its size"):
         for _ in accelerator.iterate():
             x.resize(2 + (rank == 0), refcheck=False)
+    with pytest.raises(ValueError, match="holds no array"):
+        Accelerator((x,) * rank, comm=WORLD)
     with pytest.raises(TypeError, match="floating-point"):
         Accelerator(np.zeros(2, float if rank else int), comm=PETSc.COMM_WORLD)

@@ -6,12 +6,13 @@ from pathlib import Path
 import numpy as np
 import pytest
 from mpi4py import MPI
-from numpy.testing import assert_allclose
+from numpy.testing import assert_allclose, assert_array_equal
 
+from benchmarks.problems import TUNING
 from snes_aa_theta import Accelerator
 
 WORLD = MPI.COMM_WORLD
-# Written by the first release with checkpoints: `Run(2)` at the start of pass 6 of load 1.
+# `Run(2)` at the start of pass 6 of load 1, without the memory that only one release can use.
 FORMAT_1 = Path(__file__).parent / "checkpoint_format_1.npz"
 
 
@@ -46,14 +47,64 @@ class Run:
 
 
 @pytest.mark.parametrize("parts", [1, 2])
-@pytest.mark.parametrize("options", [{"m": 5}, {"m": 30, "beta": 0.7}])
+@pytest.mark.parametrize("options", [{}, {"m": 5, "damping": "secant"}, {"fields": 0}])
 def test_in_mid_loop(parts, options):
     unbroken, saves = Run(parts, **options), []
     total = unbroken.solve(1, lambda step: saves.append(unbroken.saved()))
-    for done in range(0, total, 3):
+    for done in range(0, total, 5):
         run = Run(parts, **options).restored(*saves[done])
-        assert done + run.solve(1) <= total + 2
-        assert_allclose(run.state, unbroken.state, 1e-5)
+        assert done + run.solve(1) == total
+        assert_array_equal(run.state, unbroken.state)
+        assert run.accelerator.history == unbroken.accelerator.history
+
+
+HARD = ["Burgers", "p-Laplacian, p = 5", "logarithm near its edge", "soft-sign relaxation"]
+TURNS = 0.9 * np.exp(2j * np.arange(12))
+
+
+@pytest.mark.parametrize(
+    ("g", "start"),
+    [*((TUNING[name].g, TUNING[name].start) for name in HARD), (lambda z: TURNS * z + 1, TURNS)],
+    ids=[*HARD, "complex"],
+)
+def test_guards_remember(g, start):
+    """These loops need several guards, and any change of a last digit sends them another way."""
+
+    def run(saved):
+        accelerator, saves = Accelerator(x := start.copy()), []
+        if saved:
+            accelerator.restore(saved)
+        for _ in accelerator.iterate():
+            saves.append(None if saved else accelerator.checkpoint())
+            with np.errstate(all="ignore"):
+                x[:] = g(x)
+        return x, saves
+
+    solution, saves = run(None)
+    for done in range(1, len(saves), len(saves) // 20 + 1):
+        x, passes = run(saves[done])
+        assert done + len(passes) <= len(saves) + 1
+        assert_array_equal(x, solution)
+
+
+def test_other_options_take_the_differences():
+    unbroken, saves = Run(1, m=30), []
+    total = unbroken.solve(1, lambda step: saves.append(unbroken.saved()))
+    run = Run(1, m=25).restored(*saves[12])
+    assert 12 + run.solve(1) <= total + 2 and run.accelerator.history[0].depth > 8
+    assert_allclose(run.state, unbroken.state, 1e-5)
+
+
+@pytest.mark.parametrize("keep_history", [False, True])
+def test_program_that_has_left_a_loop_for_the_next_load(keep_history):
+    unbroken = Run(2, keep_history=keep_history)
+    for step in unbroken.accelerator.iterate(rtol=1e-7):
+        unbroken.body(1)
+        if step.residual_norm < 1e-3:
+            break
+    run = Run(2, keep_history=keep_history).restored(*unbroken.saved())
+    assert run.solve(2) <= unbroken.solve(2) + 2
+    assert_array_equal(run.state, unbroken.state)
 
 
 @pytest.mark.parametrize("parts", [1, 2])
@@ -72,7 +123,8 @@ def test_between_loads(parts, keep_history):
     unbroken = Run(parts, keep_history=keep_history)
     for load in (1, 1.1, 1.2, 1.3):
         run = Run(parts, keep_history=keep_history).restored(*unbroken.saved())
-        assert run.solve(load) <= unbroken.solve(load) + 2
+        assert run.solve(load) == unbroken.solve(load)
+        assert_array_equal(run.state, unbroken.state)
 
 
 def test_format_1_is_read():
@@ -91,6 +143,7 @@ def test_format_1_is_read():
         ({"dw": None}, "damaged: it has no 'dw'"),
         ({"dw": np.zeros((1, 40))}, "damaged: 'dw'"),
         ({"x": np.full(40, np.nan)}, "damaged: 'x'"),
+        ({"memory": np.ones(9, np.uint8)}, "damaged: 'memory'"),
         ({"balance": None}, "damaged: 'balance'"),
     ],
 )
@@ -111,7 +164,7 @@ def test_another_state_is_refused():
 def test_each_rank_has_its_own():
     unbroken, saves = Run(2, comm=WORLD), []
     total = unbroken.solve(1 + WORLD.rank, lambda step: saves.append(unbroken.saved()))
-    assert 5 + Run(2, comm=WORLD).restored(*saves[5]).solve(1 + WORLD.rank) <= total + 2
+    assert 5 + Run(2, comm=WORLD).restored(*saves[5]).solve(1 + WORLD.rank) == total
     with pytest.raises(ValueError, match="another layout"):
         unbroken.accelerator.restore(WORLD.bcast(unbroken.accelerator.checkpoint()))
     with pytest.raises(ValueError, match="same moment"):

@@ -47,10 +47,11 @@ def test_numbers_in_a_tuple_or_list_are_one_array(start):
     assert type(x) is np.ndarray and x.shape == np.shape(start)
 
 
-def test_like_arrays_are_a_tuple_unless_g_needs_a_matrix():
+def test_like_arrays_are_a_tuple_unless_g_needs_or_returns_a_matrix():
     start = np.zeros(3), np.ones(3)
     assert type(fixed_point(lambda s: (np.cos(s[1]), s[0]), start).solution) is tuple
     assert_allclose(fixed_point(lambda x: x / 2 + 1, start).solution, np.full((2, 3), 2))
+    assert fixed_point(np.cos, start).solution.shape == (2, 3)
 
 
 @pytest.mark.parametrize("unit", [1e-12, 1, 1e12])
