@@ -27,7 +27,7 @@ def fracture(n: int, steps: int) -> list[Row]:
                 "Cells, loads": f"{n}, {steps}",
                 "Scheme": name,
                 "Passes": sum(run["passes"]) if run["converged"] else None,
-                "Seconds": run["seconds"],
+                "CPU seconds": run["seconds"],
                 "Peak force (kN)": f"{max(run['forces']):.5f}",
                 "The crack runs at (µm)": runs_at and 1e3 * runs_at,
                 "Difference in damage": float(abs(cracks[-1] - cracks[0]).max()),
@@ -41,7 +41,7 @@ def consolidation(n: int, steps: int) -> list[Row]:
     for name, options in {"plain": PLAIN, **KEPT}.items():
         clay = Clay(n)
         run = clay.march(steps, options)
-        row = {"Scheme": name, "Passes": run["passes"], "Seconds": run["seconds"]}
+        row = {"Scheme": name, "Passes": run["passes"], "CPU seconds": run["seconds"]}
         rows.append(row | {"Error": clay.error(steps)})
     return rows
 

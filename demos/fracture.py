@@ -61,7 +61,7 @@ def show_progress(name: str, steps: int, run: Run) -> None:
     step = len(run["passes"])
     line = (
         f"{name:>11}: load {step:3d} of {steps}, force {run['forces'][-1]:.4f} kN, "
-        f"{sum(run['passes']):4d} passes, {run['seconds']:5.1f} s"
+        f"{sum(run['passes']):4d} passes, {run['seconds']:5.1f} s of CPU"
     )
     if IS_ROOT and sys.stdout.isatty():
         print(f"\r{line}", end="", flush=True)

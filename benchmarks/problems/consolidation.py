@@ -56,14 +56,14 @@ class Clay:
 
     def march(self, steps: int, options: dict[str, Any]) -> dict[str, Any]:
         accelerator, passes = Accelerator((self.u, self.p), norm="mass", **options), 0
-        start = time.perf_counter()
+        start = time.process_time()
         for step in range(1, steps + 1):
             self.load.assign(FOOTING * step / steps)
             self._content.interpolate(self.p / BIOT_MODULUS + div(self.u))
             for _ in accelerator.iterate(rtol=RTOL):
                 self.one_pass()
                 passes += 1
-        return {"passes": passes, "seconds": time.perf_counter() - start}
+        return {"passes": passes, "seconds": time.process_time() - start}
 
     def error(self, steps: int) -> float:
         """Return the larger relative error of the two fields, against monolithic solves."""

@@ -36,16 +36,24 @@ WITHIN_BOUNDS = {
 }
 
 
-def plain_passes(field: Any, rtol: float) -> Iterator[int]:
+def plain_passes(field: Any, mass: Any, rtol: float) -> Iterator[int]:
     """The loop without acceleration, and with the same test: on the change in the L² norm."""
-    before, first = field.copy(deepcopy=True), None
-    square = inner(field - before, field - before) * dx
+    before, image = mass.createVecs()
+    first = None
+
+    def norm(vector: Any) -> float:
+        mass.mult(vector, image)
+        return float(abs(vector.dot(image)) ** 0.5)
+
     for count in range(MOST_PASSES):
-        before.assign(field)
+        with field.dat.vec_ro as now:
+            now.copy(before)
         yield count
-        change = fd.assemble(square) ** 0.5
+        with field.dat.vec_ro as now:
+            before.axpy(-1, now)
+            change, size = norm(before), norm(now)
         first = change if first is None else first
-        if change <= max(rtol * first, 1e-14 * fd.norm(field)):
+        if change <= max(rtol * first, 1e-14 * size):
             return
     raise ConvergenceError(f"the plain loop did not converge in {MOST_PASSES} passes")
 
@@ -68,6 +76,9 @@ class Plate:
         d.interpolate(fd.conditional(fd.And(in_row, x < 0.5 + 0.25 / n), 1, 0))
         self.bounds = d.copy(deepcopy=True), fd.Function(scalars).assign(1)
         self.load = fd.Constant(0)
+        self._mass = fd.assemble(
+            inner(fd.TrialFunction(scalars), fd.TestFunction(scalars)) * dx
+        ).petscmat
 
         strain = fd.sym(grad(u))
         elastic = LAME / 2 * fd.tr(strain) ** 2 + SHEAR * inner(strain, strain)
@@ -105,10 +116,10 @@ class Plate:
         notch = fd.assemble(self._crack)
         for load in np.linspace(0, LAST_LOAD, steps + 1)[1:].tolist():
             self.load.assign(load)
-            start, passes = time.perf_counter(), 0
+            start, passes = time.process_time(), 0
             try:
                 for _ in (
-                    plain_passes(self.damage, RTOL)
+                    plain_passes(self.damage, self._mass, RTOL)
                     if options is None
                     else accelerator.iterate(rtol=RTOL, max_it=MOST_PASSES)
                 ):
@@ -116,7 +127,7 @@ class Plate:
                     passes += 1
             except ConvergenceError as error:
                 return run | {"converged": False, "outcome": f"at the load {load:g}, {error}"}
-            run["seconds"] += time.perf_counter() - start
+            run["seconds"] += time.process_time() - start
             self.bounds[0].assign(self.damage)  # a crack does not heal
             run["displacements"].append(load)
             run["forces"].append(2 * fd.assemble(self._stored) / load)  # Clapeyron's theorem
