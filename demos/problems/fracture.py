@@ -62,7 +62,7 @@ class Plate:
     """Bilinear elements, n along the crack. The rows are thinnest at the one that it runs in."""
 
     def __init__(self, n: int) -> None:
-        self.columns, self.rows, self.length = n, 2 * (n // 4) + 1, 2 / n
+        self.columns, self.rows, self.length = n, 2 * (n // 4) + 1, fd.Constant(2 / n)
         self.mesh = fd.UnitSquareMesh(self.columns, self.rows, quadrilateral=True)
         nodes = self.mesh.coordinates.dat.data
         self._places = np.rint(nodes * [self.columns, self.rows]).astype(int)
@@ -72,8 +72,8 @@ class Plate:
         scalars = fd.FunctionSpace(self.mesh, "CG", 1)
         self.u, self.damage = u, d = fd.Function(vectors), fd.Function(scalars)
         x, y = fd.SpatialCoordinate(self.mesh)
-        in_row = abs(y - 0.5) < 0.3 / self.rows
-        d.interpolate(fd.conditional(fd.And(in_row, x < 0.5 + 0.25 / n), 1, 0))
+        in_row = abs(y - 0.5) < fd.Constant(0.3 / self.rows)
+        d.interpolate(fd.conditional(fd.And(in_row, x < fd.Constant(0.5 + 0.25 / n)), 1, 0))
         self.bounds = d.copy(deepcopy=True), fd.Function(scalars).assign(1)
         self.load = fd.Constant(0)
         self._mass = fd.assemble(

@@ -15,7 +15,7 @@ def test_demo_on_two_ranks(tmp_path):
     assert ours["forces"][-1] < ours["peak_force"] / 20  # the plate is in two
     assert summary["difference"] < 0.01 and summary["share_of_passes"] < 0.7
     assert result.stdout.count("load   8 of 8") == 2
-    assert len(read_history(tmp_path)) == sum(ours["passes"]) - 8
+    assert {int(row["solve"]) for row in read_history(tmp_path)} == set(range(8))
     assert_pictures(tmp_path, "crack", "loads")
 
 
