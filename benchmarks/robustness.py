@@ -9,17 +9,19 @@ from collections.abc import Collection, Mapping
 from functools import partial
 from pathlib import Path
 from statistics import geometric_mean
+from typing import NamedTuple
 
 import numpy as np
 
 from .peers import SOLVERS, Solver, plain, scipy_anderson
-from .problems import HELD_OUT, PROBLEMS, TUNING, Problem
+from .problems import HELD_OUT, NOT_ISOLATED, PROBLEMS, TUNING, Problem
 from .problems.problem import Array
 from .report import table
 
 TOLERANCE = 1e-8  # on ‖g(x) − x‖₂, relative to the start
 BUDGET = 1000
 FAILURE = 2 * BUDGET  # what a failure counts in a mean
+APART = 0.02  # two ends differ at this fraction of the way from the start
 DEPTHS = (3, 5, 10, 30)
 OURS, PLAIN = "aa_theta", "plain"
 
@@ -38,24 +40,42 @@ COLUMNS: dict[str, tuple[Solver, int | None]] = {
 }
 
 
-def evaluations(solver: Solver, problem: Problem, m: int | None = None) -> int | None:
-    """Count the evaluations up to the first that meets the tolerance. None is a failure.
+class Run(NamedTuple):
+    evaluations: int
+    end: Array
+
+
+def run(solver: Solver, problem: Problem, m: int | None = None, budget: int = BUDGET) -> Run | None:
+    """Run up to the first evaluation that meets the tolerance. None is a failure.
 
     The same referee judges every solver, so no solver's own verdict enters.
     """
     norms: list[float] = []
-    solved: list[int] = []
+    solved: list[Run] = []
 
     def residual(x: Array, out: Array) -> bool:
         out[:] = x - problem.g(np.array(x))
         norms.append(float(np.linalg.norm(out)))
-        if norms[-1] <= TOLERANCE * norms[0] and len(norms) <= BUDGET:
-            solved.append(len(norms))
-        return not solved and len(norms) < BUDGET
+        if norms[-1] <= TOLERANCE * norms[0] and len(norms) <= budget:
+            solved.append(Run(len(norms), np.array(x)))
+        return not solved and len(norms) < budget
 
     with np.errstate(all="ignore"):
-        solver(residual, problem.start, m, BUDGET)
+        solver(residual, problem.start, m, budget)
     return solved[0] if solved else None
+
+
+def evaluations(solver: Solver, problem: Problem, m: int | None = None) -> int | None:
+    found = run(solver, problem, m)
+    return None if found is None else found.evaluations
+
+
+def is_elsewhere(found: Run | None, reference: Run | None, problem: Problem) -> bool:
+    """Tell whether two runs have ended at different fixed points."""
+    if found is None or reference is None or problem.name in NOT_ISOLATED:
+        return False
+    way = np.linalg.norm(reference.end - problem.start)
+    return bool(np.linalg.norm(found.end - reference.end) > APART * way)
 
 
 def count(column: str, problems: Mapping[str, Problem]) -> Column:
@@ -63,8 +83,20 @@ def count(column: str, problems: Mapping[str, Problem]) -> Column:
     return {name: evaluations(solver, problem, m) for name, problem in problems.items()}
 
 
-def measure(quick: bool) -> Counts:
-    return {column: count(column, TUNING if quick else PROBLEMS) for column in COLUMNS}
+class Results(NamedTuple):
+    counts: Counts
+    elsewhere: Mapping[str, Collection[str]]  # the problems, by column
+
+
+def measure(quick: bool) -> Results:
+    problems = TUNING if quick else PROBLEMS
+    ends = {name: run(plain, problem, budget=3 * BUDGET) for name, problem in problems.items()}
+    counts, elsewhere = {}, {}
+    for column, (solver, m) in COLUMNS.items():
+        runs = {name: run(solver, problem, m) for name, problem in problems.items()}
+        counts[column] = {n: None if r is None else r.evaluations for n, r in runs.items()}
+        elsewhere[column] = [n for n in runs if is_elsewhere(runs[n], ends[n], problems[n])]
+    return Results(counts, elsewhere)
 
 
 def _solved(column: Column, names: Collection[str]) -> int:
@@ -113,12 +145,19 @@ def missed(counts: Counts, names: Collection[str]) -> dict[str, list[str]]:
     return {name: found for name in failed if (found := [c for c in peers if counts[c][name]])}
 
 
-def summary(counts: Counts, names: Collection[str]) -> str:
+def summary(results: Results, names: Collection[str]) -> str:
     """Judge us on these problems. The peers' settings are chosen on all that were measured."""
-    ours, best = counts[OURS], best_settings(counts)
-    text = table({"Solver": c, **compare(values, ours, names)} for c, values in best.items())
+    counts, elsewhere = results
+    text = table(
+        {
+            "Solver": column,
+            **compare(values, counts[OURS], names),
+            "Ends elsewhere than the plain iteration": sum(n in names for n in elsewhere[column]),
+        }
+        for column, values in best_settings(counts).items()
+    )
     slower = [
-        {"Problem": name, OURS: ours[name], PLAIN: counts[PLAIN][name]}
+        {"Problem": name, OURS: counts[OURS][name], PLAIN: counts[PLAIN][name]}
         for name in harmed(counts, names)
     ]
     unsolved = [
@@ -131,6 +170,7 @@ def summary(counts: Counts, names: Collection[str]) -> str:
         for name, columns in missed(counts, names).items()
     ]
     for title, rows in (
+        ("Ended elsewhere", [{"Problem": name} for name in elsewhere[OURS] if name in names]),
         ("Failed, or over 1.1 × plain + 5, where the plain iteration solves", slower),
         ("Failed where a peer solves at some setting", unsolved),
     ):
@@ -153,7 +193,8 @@ def _plot(best: Counts, parts: Mapping[str, Collection[str]], path: Path) -> Non
         panels[0].legend(fontsize="small")
 
 
-def report(counts: Counts, folder: Path) -> str:
+def report(results: Results, folder: Path) -> str:
+    counts = results.counts
     parts = {
         title: names
         for title, names in (("Tuning", TUNING), ("Held out", HELD_OUT))
@@ -163,7 +204,7 @@ def report(counts: Counts, folder: Path) -> str:
     _plot(best, parts, folder / "robustness.png")
     text = f"In a mean, a failure (F) counts {FAILURE}. Each peer has its best single setting.\n\n"
     for title, names in parts.items():
-        text += f"### {title}: {len(names)} problems\n\n{summary(counts, names)}"
+        text += f"### {title}: {len(names)} problems\n\n{summary(results, names)}"
         text += table({"Problem": name, **{c: best[c][name] for c in best}} for name in names)
     ours = counts[OURS]
     settings = table({"Solver": c, **compare(values, ours, ours)} for c, values in counts.items())

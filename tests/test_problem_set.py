@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from benchmarks import robustness
 from benchmarks.peers import plain
-from benchmarks.problems import HELD_OUT, ORIGINAL, PROBLEMS, TUNING, mean_field
+from benchmarks.problems import HELD_OUT, PROBLEMS, TUNING, mean_field
 from benchmarks.problems.equilibria import cournot
 from benchmarks.problems.grids import diffuse_square, nodes
 from benchmarks.problems.optimisation import nonnegative_least_squares, sparse_system
@@ -27,9 +27,8 @@ def solution(name):
     return iterate(PROBLEMS[name].g, PROBLEMS[name].start)
 
 
-def test_a_third_is_held_out():
-    assert (len(PROBLEMS), len(TUNING), len(HELD_OUT)) == (106, 68, 38)
-    assert ORIGINAL.keys() <= TUNING.keys()
+def test_half_of_the_maps_with_several_fixed_points_are_held_out():
+    assert (len(PROBLEMS), len(TUNING), len(HELD_OUT)) == (130, 118, 12)
 
 
 def test_maps_are_pure_and_never_raise():
@@ -131,4 +130,6 @@ def test_scoring():
     assert row["Solved"] == 3
     assert row["Ratio to ours"] == pytest.approx(1)  # 2 × 2 × 1 × 500/2000
     assert row["Ratio where both solve"] == pytest.approx(2)
-    assert "| d | 2 | peer, m = 5 | 500 |" in robustness.summary(counts, "abcd")
+    results = robustness.Results(counts, {column: ["a", "e"] for column in counts})
+    assert "| d | 2 | peer, m = 5 | 500 |" in robustness.summary(results, "abcd")
+    assert "| aa_theta | 2 | 481 | 1 | 1 | 1 |" in robustness.summary(results, "abcd")

@@ -1,8 +1,7 @@
 """Fixed-point problems from many fields, written from their formulas.
 
-Every second problem of each module in ``FIELDS`` is held out. That rule was fixed before any
-accelerator ran on them, and nothing may be tuned on them. Add problems in pairs, at a module's end,
-and keep variants of one map on one side.
+Every second problem of ``branches`` is held out: no rule may be tuned on it. All the others have
+shaped the rules. Add problems in pairs, at that module's end, or in a new module split alike.
 """
 
 from __future__ import annotations
@@ -11,6 +10,7 @@ import numpy as np
 
 from . import (
     algebraic,
+    branches,
     coupling,
     equations,
     equilibria,
@@ -24,7 +24,10 @@ from . import (
 )
 from .problem import Array, Problem
 
-FIELDS = (optimisation, statistics, mean_field, coupling, equilibria, flow, small, saturating)
+FIELDS = (
+    *(algebraic, equations, pde, optimisation, statistics, mean_field),
+    *(coupling, equilibria, flow, small, saturating),
+)
 
 
 def _total(problem: Problem) -> Problem:
@@ -40,8 +43,15 @@ def _total(problem: Problem) -> Problem:
     return problem._replace(g=g)
 
 
-ORIGINAL = {p.name: _total(p) for module in (algebraic, equations, pde) for p in module.problems()}
-_LISTS = [[_total(problem) for problem in module.problems()] for module in FIELDS]
-TUNING = ORIGINAL | {problem.name: problem for field in _LISTS for problem in field[::2]}
-HELD_OUT = {problem.name: problem for field in _LISTS for problem in field[1::2]}
+_BRANCHES = [_total(problem) for problem in branches.problems()]
+TUNING = {problem.name: _total(problem) for field in FIELDS for problem in field.problems()}
+TUNING |= {problem.name: problem for problem in _BRANCHES[::2]}
+HELD_OUT = {problem.name: problem for problem in _BRANCHES[1::2]}
 PROBLEMS = TUNING | HELD_OUT
+# Their fixed points form a continuum, so no two solvers need end at the same one.
+NOT_ISOLATED = {
+    "Sinkhorn",
+    "basis pursuit, Douglas–Rachford",
+    "tensor factorisation, ALS",
+    "factor analysis",
+}
