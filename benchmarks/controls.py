@@ -17,11 +17,12 @@ from .peers import petsc
 from .problems import PROBLEMS, Problem
 from .problems.equations import broyden_tridiagonal
 from .problems.problem import Array
+from .problems.slow import SLOW_LINEAR
 from .report import table
 from .robustness import evaluations
 
 # A fixed depth, and no refusals: the defaults' own choices would hide what a control does.
-BASE: dict[str, Any] = {"m": 10, "forward": "never"}
+BASE: dict[str, Any] = {"m": 10, "forward": "never", "max_growth": 0}
 
 
 class Case(NamedTuple):
@@ -100,7 +101,7 @@ CASES = [
     _option("tikhonov", 0.001, PROBLEMS["p-Laplacian, p = 1.1"]),
     _option("alpha_bound", 30, PROBLEMS["logistic regression"]),
     _option("max_growth", 2, PROBLEMS["Burgers"]),
-    _option("stall", 50, PROBLEMS["logistic regression"], without=0),
+    _option("stall", 50, SLOW_LINEAR[0], without=0),
     _option("max_retreats", 10, PROBLEMS["Brown almost linear"], without=0),
     _option("forward", "auto", PROBLEMS["Bingham channel"]),
     _option("m", "auto", PROBLEMS["Bratu, Jacobi, λ = 6"]),

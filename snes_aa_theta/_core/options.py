@@ -116,15 +116,18 @@ OPTIONS = dict(
         _option(
             "max_growth",
             FACTOR,
-            "Reject an accelerated step that multiplies the residual by more, and restart",
+            "Reject an accelerated step that multiplies the residual by more, or leaves w far "
+            "longer than a plain step would",
         ),
-        _option("stall", integer(0), "Restart if this many steps do not halve w; 0 is never"),
+        _option(
+            "stall", integer(0), "Restart if this many steps do not halve the residual; 0 is never"
+        ),
         _option("max_backtracks", integer(0), "Halve a step this often at most when g or F fails"),
         _option(
             "max_retreats",
             integer(0),
-            "Return to the best iterate, with a quarter of the damping, this often at most if the "
-            "residual runs away",
+            "Go back this often at most if the residual runs away: to let go of forward, and then "
+            "with a quarter of the damping",
         ),
         _option(
             "respect_line_search",
@@ -134,7 +137,8 @@ OPTIONS = dict(
         _option(
             "forward",
             choice("never", "auto", "always"),
-            "Refuse a step that points against w. auto does so once the iteration is in trouble",
+            "Refuse a step that heads away from where the plain iteration goes. auto lets go if "
+            "that runs away or gets nowhere",
         ),
         _option(
             "objective",

@@ -1,4 +1,4 @@
-"""What the method can be told, with its defaults. ``_options.py`` says what each one means."""
+"""What the method can be told, with its defaults. ``options.py`` says what each one means."""
 
 from __future__ import annotations
 

@@ -19,11 +19,12 @@ from collections.abc import Callable
 
 import numpy as np
 
+from .attraction import repels
 from .guards import Guards
 from .guards.base import Ending, Place, Remedy
 from .position import Position
 from .problem import Problem
-from .progress import Progress
+from .progress import STEADY, UNCHANGED, Progress
 from .record import Cause, Finding
 from .renewal.schedule import Plan
 from .reporting import Reporter
@@ -57,9 +58,7 @@ class Solver:
         self.repels = False  # the solve has converged to a point that the plain iteration leaves
         self.has_w = False  # at this x, and of the map that the plan asks for
         self.is_accepted = False  # the convergence test has seen where the last step led
-        self._coming: set[Cause] = set()  # the causes that will belong to the coming step
         self._progress_before = Progress()  # where the last step began
-        self._linked = False  # whether x follows from the last step, with the same map
 
     def take_norm(self, norm: float) -> bool:
         """Take ‖F‖, if the tolerances watch that. Tell whether it is finite."""
@@ -81,28 +80,31 @@ class Solver:
         if self._watches_w:
             status.norm = w
         self.has_w = math.isfinite(w)
-        if self.has_w and self._linked:
+        if self.has_w:
+            rose = status.led_here and w >= self.steps[-1].residual_norm * (1 - UNCHANGED)
             status.progress = self._progress_before.after(
-                self.steps[-1], status.causes, w, status.norm, stepper.turn
+                status.norm, rose and status.turn() > STEADY
             )
-        elif self.has_w:
-            status.progress = self._progress_before.restarted(w, status.norm)
         return self.has_w
 
     def _forget(self, event: str) -> None:
         """From here on w is another thing, or is measured in another way."""
         self._stepper.forget()
         self._stepper.note(event)
-        self._linked = False
-        floor = math.inf if self._watches_w else self._progress_before.floor
-        self._progress_before = Progress(floor=floor)
+        self.status.led_here = False
         if self._watches_w:
+            self._progress_before = Progress()
             self._position.outdate_best()
 
     def failed(self, failure: int = 0) -> None:
         """F or g has failed at x, for the host's reason if it has one. Go elsewhere, or end."""
         self.status.finding = self.status.finding._replace(failure=failure)
-        self.apply(self._guards.ask("failed", self.status) or Remedy(end=Ending.FAILURE))
+        if failure > 0:  # Newton's method finds F too small to work on
+            self.ending = Ending.FAILURE if self._problem.is_nearly_solved() else Ending.SPURIOUS
+        elif failure and self._problem.may_end_at_rounding_level():
+            self.ending = Ending.ROUNDING
+        elif not self._consult("failed"):
+            self.ending = Ending.FAILURE
 
     def arrived(self) -> bool:
         """Show the guards a new iterate. Tell whether they have acted, so that it is not tested."""
@@ -115,13 +117,23 @@ class Solver:
         return outgrown
 
     def confirm(self) -> bool:
-        """The convergence test has accepted x. Tell whether the guards agree."""
-        return not self._consult("converged")
+        """The convergence test has accepted x. Tell whether the guards agree.
+
+        A program's own test has the last word. It may have acted on its verdict.
+        """
+        if not self._problem.has_custom_test and self._consult("converged"):
+            return False
+        # Now, so that the last step has its event before it is reported.
+        self.repels = repels(self.status, self._history, self._problem, self.has_w)
+        if self.repels:
+            self._stepper.note(Cause.REPELS.value, on_last_step=True)
+        return True
 
     def accept(self) -> None:
         """Count x as an iterate, which makes the record of the step to it final."""
         self.is_accepted = True
-        self.status.note_step()
+        if not self.steps:
+            self.status.first = self.status.norm
         self._position.offer()
         self._reporter.catch_up(self.steps)
 
@@ -137,15 +149,13 @@ class Solver:
         advice = guards.advice(status)
         status.cosine = self._position.step(beta, advice, correct)
         step = self.steps[-1]
-        status.causes, self._coming = self._coming, set()
-        if advice.plain:
-            status.causes.add(advice.plain)
-        status.accelerated, status.blind = step.depth > 0, self._stepper.was_blind
+        status.causes = {advice.plain} if advice.plain else set()
+        status.accelerated = step.depth > 0
         self._plan.note(step, status.finding)
         status.before, status.newton = status.norm, self._plan.newton
         self._progress_before = status.progress
-        self._linked, self.has_w, self.is_accepted = True, False, False
-        while advice.check and self._consult("stepped"):
+        status.led_here, self.has_w, self.is_accepted = True, False, False
+        while self._consult("stepped"):
             pass
 
     def _consult(self, moment: str) -> bool:
@@ -156,24 +166,22 @@ class Solver:
     def apply(self, remedy: Remedy) -> None:
         status, stepper = self.status, self._stepper
         if remedy.cause:
-            is_late = self.is_accepted and not remedy.end  # the last step has been reported
-            on_last_step = bool(self.steps) and not is_late
-            (status.causes if on_last_step else self._coming).add(remedy.cause)
+            on_last_step = bool(self.steps) and not self.is_accepted  # else it has been reported
+            status.causes.add(remedy.cause)
             stepper.note(remedy.cause.value, on_last_step=on_last_step)
+        status.has_let_go |= remedy.let_go
         if remedy.mark:
             self._position.mark()
         if remedy.go:
             self._position.go(remedy.go, remedy.stretch)
             self.has_w, status.cosine = False, None
-            self._linked &= remedy.go in (Place.PLAIN, Place.PARTWAY)
+            status.led_here &= remedy.go in (Place.PLAIN, Place.PARTWAY)
             if remedy.go is Place.PLAIN:
                 status.accelerated = remedy.stretch != 1
             elif remedy.go is Place.START:
                 status.progress = self._progress_before = Progress()
         if remedy.restart:
             stepper.restart(keep_last=remedy.go is not None)
-            if remedy.go is None:
-                status.progress = status.progress.restarted(status.w, status.norm)
         stepper.damping_factor = min(1.0, stepper.damping_factor * remedy.damping)
         if remedy.renew or remedy.safer_map:
             (self._plan.renew if remedy.renew else self._plan.go_back)()
@@ -188,3 +196,4 @@ class Solver:
         """Report the last steps. The next solve may keep the history of one that has converged."""
         self._reporter.catch_up(self.steps)
         self._history.trusted = converged
+        self.repels &= converged

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import math
 
+import numpy as np
+
 from .history.window import History
-from .problem import ROUNDING_UNITS
 from .progress import Progress
 from .record import Cause, Finding, Step
 
@@ -14,24 +15,29 @@ class Status:
     def __init__(self, steps: list[Step], history: History) -> None:
         self.steps, self._history, self._space = steps, history, history.space
         self.norm = math.nan  # the residual that the tolerances watch
-        self.before = math.nan  # that norm where the last step began
-        self.best = math.inf  # the least value of that norm
+        self.first = math.nan  # that norm at the start
+        self.before = math.nan  # where the last step began
+        self.best = math.inf  # and its least value
         self.w = math.nan  # ‖w‖ at the last evaluation of g
         self.finding = Finding()  # of that evaluation
         self.progress = Progress()
         self.newton = False  # g is Newton's map, after a hand-over
+        self.has_let_go = False  # steps may now go against the plain iteration
         # Of the last step:
-        self.causes: set[Cause] = set()  # why guards have acted on it
+        self.led_here = False  # x is where it ended, and g is the same map
+        self.causes: set[Cause] = set()  # why guards have acted on it, or since
         self.accelerated = False  # it went where the plain iteration would not have
-        self.blind = False  # the history had no direction to offer
         self.cosine: float | None = None  # has the sign of ⟨step, w⟩, if a guard asked for it
-        self._first_step: tuple[float, float] | None = None  # the 2-norms of x and of the step
-        self._noted, self._longest_w = 0, 0.0  # steps, and the 2-norm of w in the plain ones
 
     @property
     def depth(self) -> int:
         """Return the most differences that the history holds."""
         return self._history.depth
+
+    @property
+    def x_norm(self) -> float:
+        """Return the 2-norm of x."""
+        return self._space.deferred[0]
 
     @property
     def step_norm(self) -> float:
@@ -44,25 +50,11 @@ class Status:
         x_norm, step_norm = self._space.deferred
         return step_norm / x_norm if x_norm else math.inf
 
-    def note_step(self) -> None:
-        """A plain step shows the fields of w that the chosen norm makes little of."""
-        if self._noted < len(self.steps) and not self.accelerated:
-            self._longest_w = max(self._longest_w, self.step_norm / self.steps[-1].beta)
-        self._noted = len(self.steps)
-
-    def is_lost(self) -> bool:
-        """Tell whether x has run off so far that x + w rounds to x for every w so far."""
-        if not self.steps:
-            return False
-        self.note_step()
-        x_norm, step_norm = self._space.deferred
-        self._first_step = self._first_step or (x_norm, step_norm)
-        first = self.steps[0]
-        if x_norm <= 2 * self._first_step[0] or not first.residual_norm:
-            return False
-        # The first step converts the chosen norm of w to a 2-norm.
-        lost_below = ROUNDING_UNITS * self._space.eps * x_norm * first.beta
-        return self._longest_w * first.beta < lost_below and all(
-            step.residual_norm / first.residual_norm * self._first_step[1] < lost_below
-            for step in self.steps
-        )
+    def turn(self) -> float:
+        """Return the cosine between w, which must be known at x, and the one before."""
+        window = self._history.window()
+        if not len(window.sizes):
+            return 0.0
+        before = window.residual - window.differences[:, 0]
+        length = math.sqrt(np.vdot(before, before).real)
+        return float(np.vdot(before, window.residual).real) / length if length else 0.0

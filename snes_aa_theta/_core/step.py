@@ -9,8 +9,6 @@ from dataclasses import replace
 from numbers import Integral, Real
 from typing import Any
 
-import numpy as np
-
 from .history.space import Array
 from .history.window import History, Window
 from .mixing.damping import RULES, Situation
@@ -36,7 +34,6 @@ class Stepper:
         self.callback = callback
         self.steps: list[Step] = []
         self.residual_norm = math.nan
-        self.was_blind = False  # the last step could use none of its differences
         self._most_depth = most_depth  # that the history may grow to
         self._chooser = DepthChooser()
         self._limits = [
@@ -75,7 +72,6 @@ class Stepper:
         window = self.history.window()
         depth, events = (0, (plain,)) if plain else self._depth(window)
         mix = self._mix(window, depth)
-        self.was_blind = depth > 0 and not (mix.depth or self._events)
         self._estimate_kappa()
         step = self._record(mix, min(beta or self._beta(mix, window), self.most_beta), events)
         if self.callback is not None:
@@ -91,23 +87,14 @@ class Stepper:
         return cosine
 
     def _deepen_or_restart(self) -> None:
-        """The window is full. A linear map gains from more of it, and any other from a new one."""
+        """The window is full. A linear map gains from more of it, and in the end from a new one."""
         if self._chooser.deepen():
             self.history.grow(min(self._chooser.depth, self._most_depth))
-        elif not (self._depth_is_users):
+        elif self._chooser.is_deepest() and not self._depth_is_users:
             self.history.truncate(0)
             self._age = 1
             self._chooser.restart()
             self.note("restart")
-
-    def turn(self) -> float:
-        """Return the cosine between the residual last measured and the one before."""
-        window = self.history.window()
-        if not len(window.sizes):
-            return 0.0
-        before = window.residual - window.differences[:, 0]
-        length = math.sqrt(np.vdot(before, before).real)
-        return float(np.vdot(before, window.residual).real) / length if length else 0.0
 
     def _depth(self, window: Window) -> tuple[int, tuple[str, ...]]:
         if self.settings.start == "full_window" and self._age < self.settings.depth:

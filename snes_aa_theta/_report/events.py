@@ -19,7 +19,7 @@ TROUBLE = {
         "If that converged, try `period 3` or `m 2`. If not, start nearer the solution.",
     ),
     "retreat": (
-        "the residual ran away, and the iteration went back with more damping",
+        "the residual ran away or got nowhere, and the iteration went back",
         "Try `beta {beta}` from the start.",
     ),
     "newton_fails": (
@@ -44,7 +44,10 @@ TROUBLE = {
 CORRECTIONS = {"forward", "max_growth", "objective", "overshoot", "shortened", "stretch", "undo"}
 
 # From this step on, w is that of another map or is measured in another norm.
-NEW_MEASURE = {"go_back", "handover", "refresh", "undo", "weights"}
+NEW_MEASURE = {"go_back", "handover", "matrix_free", "refresh", "undo", "weights"}
+
+# Only the files of release 0.1.0 hold these.
+RETIRED = {"plain_turn", "recover"}
 
 KNOWN = {
     *TROUBLE,
@@ -52,6 +55,6 @@ KNOWN = {
     *NEW_MEASURE,
     *("adaptive_depth", "alpha_bound", "callback", "condition_limit", "delay", "dependent"),
     *("filter_angle", "filter_length", "guess", "keep_history", "line_search", "newton"),
-    *("newtonls", "noise_test", "period", "plain_turn", "recover", "restart", "theta_max"),
-    "tikhonov",
+    *("newtonls", "noise_test", "period", "restart", "theta_max", "tikhonov", "trial"),
+    *RETIRED,
 }

@@ -15,7 +15,7 @@ from snes_aa_theta._core.mixing.least_squares import minimise
 from snes_aa_theta._core.ranks import Ranks
 from snes_aa_theta._core.settings import Settings
 
-from ..helpers import Solver, raises
+from ..helpers import Solver, events, raises
 
 
 class CountedDiagonal:
@@ -40,7 +40,8 @@ def test_at_most_two_products_and_three_reductions_a_step(m, largest_rate, monke
     assert solver.solve().steps == 60
     most_products, most_reductions = np.diff(counts, axis=0).max(axis=0)
     assert 1 <= most_products <= 2
-    assert 2 <= most_reductions <= 3
+    # After a refused step, each step's direction is measured.
+    assert 2 <= most_reductions <= 3 + ("forward" in events(solver.history))
 
 
 @pytest.mark.parametrize(("m", "max_it", "depth"), [(20, 60, 20), (10**9, 6, 5)])

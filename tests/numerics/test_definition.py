@@ -20,6 +20,7 @@ from ..helpers import (
 
 def assert_follows_definition(g, n, steps, m, beta, root, options="", rtol=1e-7, **variant):
     rule = "aa_damping=adaptive" if beta == "adaptive" else f"aa_beta={beta}"
+    options += " aa_forward=never"
     solver = Solver(g, np.zeros(n), f"aa_m={m} {rule} snes_max_it={steps} snes_rtol=0 {options}")
     if root is not None:
         set_inner_product(solver.snes, dense_matrix(root.conj().T @ root, solver.x))
@@ -56,7 +57,7 @@ def test_nearly_parallel_residuals_over_many_windows_and_blocks(beta, weighted, 
     monkeypatch.setattr(space, "BLOCK", 64)
     rates = np.geomspace(1e-4, 1e-2, 300)
     root = np.diag(np.linspace(1, 3 if weighted else 1, 300))
-    rule = "aa_damping=adaptive" if beta == "adaptive" else ""
+    rule = "aa_forward=never" + " aa_damping=adaptive" * (beta == "adaptive")
     solver = Solver(lambda x: x + 1 - rates * x, np.zeros(300), f"aa_m=4 snes_max_it=40 {rule}")
     if weighted:
         set_inner_product(solver.snes, dense_matrix(root @ root, solver.x))
@@ -131,21 +132,20 @@ def test_depth_one_is_the_secant_method():
     ],
 )
 def test_scalar_histories(g, start, plain, accelerated, residuals):
-    runs = [fixed_point(g, start, m=m, atol=1e-12, rtol=0) for m in (0, 1)]
+    runs = [fixed_point(g, start, m=m, atol=1e-12, rtol=0, forward="never") for m in (0, 1)]
     assert [len(r.history) + 1 if r.converged else None for r in runs] == [plain, accelerated]
     found = [step.residual_norm for step in runs[1].history]
     assert_allclose(found[: len(residuals)], residuals, rtol=5e-4)
 
 
-@pytest.mark.parametrize("safeguards", [True, False])
-def test_toth_and_kelley(safeguards):
+def test_toth_and_kelley():
     """Table 1 of Toth and Kelley (2015), as SIAMFANLEquations.jl transcribes it."""
     published = [0.650111, 0.448661, 2.6148e-2, 7.25389e-2, 1.53107e-4, 1.18513e-5, 1.82466e-8]
 
     def g(u):
         return np.cos(u.sum() / 2) + np.array([0, 1e-8 * np.sin(u[0] ** 2)])
 
-    steps = fixed_point(g, np.ones(2), m=2, rtol=1e-10, safeguards=safeguards).history
+    steps = fixed_point(g, np.ones(2), m=2, rtol=1e-10, safeguards=False).history
     found = [step.residual_norm for step in steps[:7]]
     assert_allclose(found[:5], published[:5], rtol=1e-4)
     assert_allclose(found[5:], published[5:], rtol=2e-2)

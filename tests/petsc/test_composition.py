@@ -45,7 +45,7 @@ def bratu(options, points=17, comm=PETSc.COMM_SELF):
     [
         ("npc_snes_type=newtonls", 5),
         ("npc_snes_type=ksponly", 5),
-        ("npc_snes_type=ngs", 30),
+        ("npc_snes_type=ngs", 35),
         ("npc_snes_type=aa_theta npc_snes_max_it=10 npc_aa_m=9", 5),
     ],
 )

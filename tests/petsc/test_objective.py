@@ -35,8 +35,8 @@ def never_rises(values):
     "options", ["", "aa_beta=1", "npc_snes_type=nrichardson npc_snes_linesearch_type=basic"]
 )
 def test_ends_at_a_minimum_and_not_at_the_saddle(options):
-    unguarded = wells(options).solve()
-    assert unguarded.reason > 0 and energy(unguarded.solution) > 0.2  # it needs the option
+    unguarded = wells(f"aa_forward=never {options}").solve()
+    assert unguarded.reason > 0 and energy(unguarded.solution) > 0.2
     solver = wells(f"aa_objective {options}").solve()
     assert solver.reason > 0
     assert_allclose(abs(solver.solution), abs(MINIMUM), atol=1e-6)

@@ -54,7 +54,8 @@ def test_reuse_needs_fewer_matrices_and_leaves_the_preconditioner_as_it_was(npc,
     assert solver.matrices < fresh.matrices / 2 < solver.steps
     refreshes = [step for step in solver.history if "refresh" in step.events]
     assert all(step.depth == 0 for step in refreshes)
-    assert len(refreshes) == solver.matrices
+    # A matrix that only confirms a small w is followed by no step.
+    assert 0 <= solver.matrices - len(refreshes) <= (side == "left")
     first = solver.history
     assert solver.solve().history == first
     configure(solver.snes, "aa_reuse=false")

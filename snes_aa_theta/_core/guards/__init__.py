@@ -2,18 +2,22 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from collections import defaultdict
+from collections.abc import Callable
+from functools import cache
+from typing import Any, NamedTuple
 
 from ..problem import Problem
 from ..settings import Settings
 from ..status import Status
+from .agreement import Agreement
 from .base import Advice, Guard, Remedy
-from .direction import Descent, Forward
-from .endings import Agreement, LastResort, Lost, NoiseFloor, RoundingLevel
+from .forward import Forward
 from .handover import GoBack
-from .healthy_newton import FastMap, HealthyNewton
+from .healthy_newton import HealthyNewton
 from .plateau import Plateau
-from .recovery import Backtrack, Growth, Runaway, Stall
+from .recovery import Backtrack, Runaway
+from .stagnation import Stagnation
 
 _NO_ADVICE = Advice()
 
@@ -30,16 +34,25 @@ class SolveKind(NamedTuple):
     runs_newton: bool  # the preconditioner is Newton's method
 
 
+@cache
+def _moments(kind: type) -> list[str]:
+    """Return the methods that a class of guard overrides."""
+    public = (name for name in vars(Guard) if not name.startswith("_"))
+    return [name for name in public if getattr(kind, name) is not getattr(Guard, name)]
+
+
 class Guards:
     """The guards of one solve. At each moment it asks only those that have something to say."""
 
     def __init__(self, solve: SolveKind, guards: list[Guard]) -> None:
         self.solve = solve
-        self._methods = {
-            name: [getattr(one, name) for one in guards if getattr(type(one), name) is not method]
-            for name, method in vars(Guard).items()
-            if not name.startswith("_")
-        }
+        self._methods: dict[str, list[Callable[[Status], Any]]] = defaultdict(list)
+        first_with_w = "arrived" if solve.watches_w else "ready"
+        for guard in guards:
+            kind: type = type(guard)
+            for name in _moments(kind):
+                moment = first_with_w if name == "measured" else name
+                self._methods[moment].append(getattr(guard, name))
 
     def ask(self, moment: str, status: Status) -> Remedy | None:
         """Return the first remedy from the method of `Guard` with this name."""
@@ -53,33 +66,34 @@ class Guards:
         advice = _NO_ADVICE
         for method in self._methods["advise"]:
             if wish := method(status):
-                advice = Advice(advice.plain or wish.plain, advice.check or wish.check)
+                is_first = advice is _NO_ADVICE
+                advice = (
+                    wish
+                    if is_first
+                    else Advice(advice.plain or wish.plain, advice.check or wish.check)
+                )
         return advice
 
 
 def guards_for(settings: Settings, solve: SolveKind, problem: Problem) -> Guards:
     safe, accelerates = settings.safeguards, settings.depth > 0
     own_newton = settings.reuse or settings.handover
-    forward = settings.forward != "never" and accelerates
-    always = settings.forward == "always" or settings.objective
+    forward = settings.forward != "never"
+    may_let_go = settings.forward == "auto" and not settings.objective
     trusts_f = settings.weights != "auto"  # F and the steps have the fields' units
-    confirms = safe and solve.solves_f and trusts_f
-    newton = HealthyNewton(problem, settings.respect_line_search, trusts_f)
-    table: list[tuple[object, Guard]] = [
-        (True, Lost()),
-        (True, RoundingLevel(problem)),
-        (settings.handover, GoBack()),
-        (solve.runs_newton and accelerates and safe and not own_newton, newton),
-        (safe and forward and trusts_f and not own_newton, Plateau(solve.watches_w)),
-        (settings.max_backtracks, Backtrack(settings.max_backtracks)),
-        (settings.max_growth, Growth(settings.max_growth, solve.watches_w)),
-        (safe and solve.has_tolerance and accelerates, LastResort()),
-        (solve.may_retreat, Runaway(settings.max_retreats, solve.max_it)),
-        (solve.watches_w and solve.has_own_map, Agreement(problem, confirms)),
-        (safe and solve.has_tolerance, NoiseFloor(problem)),
-        (safe and settings.m is None and not (own_newton or settings.keep_history), FastMap()),
-        (settings.stall, Stall(settings.stall)),
-        (forward, Forward(always)),
-        (settings.objective, Descent(problem)),
-    ]
-    return Guards(solve, [guard for wanted, guard in table if wanted])
+    retreats = settings.max_retreats if solve.may_retreat else 0
+    guards: list[Guard] = [GoBack()] if settings.handover else []
+    if safe and accelerates and not own_newton:
+        if solve.runs_newton:
+            guards.append(HealthyNewton(problem, settings.respect_line_search, trusts_f))
+        if forward and trusts_f:
+            guards.append(Plateau())
+    if settings.max_backtracks or settings.max_growth:
+        guards.append(Backtrack(settings.max_backtracks, settings.max_growth))
+    guards.append(Runaway(problem.eps, retreats, solve.max_it, may_let_go))
+    if solve.watches_w and solve.has_own_map:
+        guards.append(Agreement(problem, safe and solve.solves_f and trusts_f))
+    guards.append(Stagnation(problem, settings.stall, safe and solve.has_tolerance))
+    if accelerates and (forward or settings.objective):
+        guards.append(Forward(forward, problem if settings.objective else None))
+    return Guards(solve, guards)

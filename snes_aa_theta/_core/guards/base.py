@@ -38,6 +38,7 @@ class Remedy(NamedTuple):
     mark: bool = False  # remember this iterate
     damping: float = 1.0  # multiplies the damping of later steps; infinity restores it
     stretch: float = 1.0  # multiplies the step to PLAIN or PARTWAY
+    let_go: bool = False  # stop refusing steps that go against the plain iteration
     renew: bool = False  # evaluate with a new matrix
     safer_map: bool = False  # go back to the safer map
     end: Ending | None = None
@@ -47,7 +48,10 @@ class Advice(NamedTuple):
     """A guard's wish for the coming step."""
 
     plain: Cause | None = None  # do not accelerate
-    check: bool = False  # ask `stepped`, and find out whether the step points against w
+    check: bool = False  # find out whether the step points against w, which costs a reduction
+
+
+CHECK = Advice(check=True)
 
 
 class Guard:
@@ -61,12 +65,16 @@ class Guard:
         """The watched residual is known at a new x, which has not been tested yet."""
         return None
 
+    def measured(self, status: Status) -> Remedy | None:
+        """w is known at a new x. This is asked with `arrived` if w is watched, or with `ready`."""
+        return None
+
     def converged(self, status: Status) -> Remedy | None:
         """The convergence test has accepted x."""
         return None
 
     def ready(self, status: Status) -> Remedy | None:
-        """w is known."""
+        """x has been accepted, and w is known."""
         return None
 
     def advise(self, status: Status) -> Advice | None:

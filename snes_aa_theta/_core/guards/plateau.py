@@ -6,7 +6,7 @@ import math
 
 from ..record import Cause
 from ..status import Status
-from .base import Advice, Guard, Place, Remedy
+from .base import CHECK, Advice, Guard, Place, Remedy
 
 # A plateau ends where ‖w‖ has fallen to this fraction.
 EDGE = 0.3
@@ -25,8 +25,7 @@ class Plateau(Guard):
     far off that is.
     """
 
-    def __init__(self, watches_w: bool) -> None:
-        self._watches_w = watches_w
+    def __init__(self) -> None:
         self._long, self._edge = LONG, 0.0
         self._limit, self._trusted = math.inf, 1.0  # in plain steps
         self._fraction = 1.0  # to which a step was last shortened
@@ -50,11 +49,8 @@ class Plateau(Guard):
             self._limit_if_long(status)
         return None
 
-    def arrived(self, status: Status) -> Remedy | None:
-        return self.ready(status) if self._watches_w else None
-
-    def ready(self, status: Status) -> Remedy | None:
-        if not status.progress.linked or not (last := status.steps[-1]).residual_norm:
+    def measured(self, status: Status) -> Remedy | None:
+        if not status.led_here or not (last := status.steps[-1]).residual_norm:
             return None
         if not status.accelerated:
             self._unit = status.step_norm / last.residual_norm / last.beta or math.nan
@@ -78,7 +74,7 @@ class Plateau(Guard):
             self._long, self._edge, self._limit = LONG_LATER, 0.0, math.inf
         elif self._limit < math.inf and {Cause.STALL, Cause.RETREAT} & status.causes:
             self._limit = math.inf
-        return Advice(check=True) if self._limit < math.inf else None
+        return CHECK if self._limit < math.inf else None
 
     def stepped(self, status: Status) -> Remedy | None:
         if status.cosine is None or not (length := self._length(status)) > self._limit:

@@ -1,39 +1,54 @@
-"""Guards against a step that fails, overshoots or gets nowhere."""
+"""Guards against a step that goes wrong, and against an iteration that runs away."""
 
 from __future__ import annotations
 
 import math
 
-from ..progress import STEADY
+from ..problem import ROUNDING_UNITS
+from ..progress import NEAR, PATIENCE
 from ..record import Cause
 from ..status import Status
 from .base import Ending, Guard, Place, Remedy
 
-# The iteration has run away if its residual is this many times the least since it last climbed:
-# the growth at which PETSc gives up by default, or less once it wanders or has stalled.
-RUNAWAY, WANDERING, RUNAWAY_AT_STALL = 1e4, 100.0, 10.0
+# A runaway is this many times the last low: the growth at which PETSc gives up by default.
+RUNAWAY = 1e4
 # Steady growth may be the way to the solution, and damping would not cure it. It ends here.
 CEILING = 1e12
-# A retreat multiplies the damping by this, and each such fall of the residual undoes one.
-RETREAT_DAMPING, RECOVERY = 0.25, 0.1
-# A residual that has fallen to a new low within this many steps is still on its way down.
-DESCENDING = 10
-LITTLE = 1e-3  # a residual above this fraction of the first is little progress to give up
-# In trouble, an accelerated step may multiply w by this at most.
-TROUBLED_GROWTH = 2.0
+RETREAT_DAMPING = 0.25
+# An accelerated step may leave w this many times as long as a plain step would; or this many, once
+# the plain steps have led nowhere.
+EXCESS, FREE_EXCESS = 2.0, 10.0
+
+_TOO_MUCH_GROWTH = Remedy(Cause.MAX_GROWTH, go=Place.PLAIN, restart=True)
 
 
 class Backtrack(Guard):
-    """Where F or g fails, take the plain step instead, and then halve it."""
+    """Trade a step that fails or grows the residual for the plain one, and then halve that."""
 
-    def __init__(self, most: int) -> None:
-        self._most = most
+    def __init__(self, most_tries: int, most_growth: float) -> None:
+        self._most_tries, self._most_growth = most_tries, most_growth or math.inf
         self._step, self._tries = 0, 0
+        self._plain_rate = 1.0  # of the last plain step, if w grew
+
+    def arrived(self, status: Status) -> Remedy | None:
+        if status.norm > self._most_growth * status.before and status.accelerated:
+            return _TOO_MUCH_GROWTH
+        return None
+
+    def measured(self, status: Status) -> Remedy | None:
+        if not (status.led_here and (before := status.steps[-1].residual_norm)):
+            return None
+        if not status.accelerated:
+            self._plain_rate = max(1.0, status.w / before)
+        elif status.steps[-1].depth and self._most_growth < math.inf:
+            excess = FREE_EXCESS if status.has_let_go else EXCESS
+            return _TOO_MUCH_GROWTH if status.w > excess * self._plain_rate * before else None
+        return None
 
     def failed(self, status: Status) -> Remedy | None:
         if len(status.steps) != self._step:
             self._step, self._tries = len(status.steps), 0
-        if not status.steps or self._tries >= self._most:
+        if not status.steps or self._tries >= self._most_tries:
             return None
         self._tries += 1
         if status.accelerated:
@@ -41,86 +56,67 @@ class Backtrack(Guard):
         return Remedy(Cause.BACKTRACK, go=Place.PARTWAY, stretch=0.5, restart=True)
 
 
-class Growth(Guard):
-    """Trade an accelerated step that has grown the residual too much for the plain step."""
-
-    _REMEDY = Remedy(Cause.MAX_GROWTH, go=Place.PLAIN, restart=True)
-
-    def __init__(self, most: float, watches_w: bool) -> None:
-        self._most, self._watches_w = most, watches_w
-
-    def arrived(self, status: Status) -> Remedy | None:
-        if status.norm > self._most * status.before and status.accelerated:
-            return self._REMEDY
-        return self.ready(status) if self._watches_w else None
-
-    def ready(self, status: Status) -> Remedy | None:
-        if status.progress.troubled and status.accelerated and status.progress.waited:
-            last = status.steps[-1]
-            return self._REMEDY if status.w > TROUBLED_GROWTH * last.residual_norm else None
-        return None
-
-
 class Runaway(Guard):
-    """Start again from the best iterate, with more damping, if the residual has left it."""
+    """Go back to the best iterate, with more damping, if the residual has run away from it.
 
-    def __init__(self, most: int, last_step: int) -> None:
-        self._left, self._last_step = most, last_step
-        self._first = math.nan
-        self._was_led: bool | None = False  # by `Forward`; None once that has been undone
-        self._cuts, self._recover_below = 0, 0.0
+    If refused steps may be to blame, first go back to the start and refuse no more. That is also
+    the remedy if they lead nowhere, or out of the map's domain.
+    """
+
+    def __init__(self, eps: float, retreats: int, last_step: int, may_let_go: bool) -> None:
+        self._rounding, self._retreats, self._last_step = ROUNDING_UNITS * eps, retreats, last_step
+        self._may_let_go, self._was_led = may_let_go and retreats > 0, False
+        self._used = 0
+        self._first_x = self._first_w = self._longest_w = 0.0  # 2-norms
 
     def arrived(self, status: Status) -> Remedy | None:
-        if self._was_led is False and status.steps and Cause.FORWARD in status.causes:
-            self._was_led = True
-        if not status.steps:
-            self._first = status.norm
-        elif not status.newton and Cause.RETREAT not in status.causes and self._has_run(status):
-            return self._retreat(status)
-        if self._cuts and status.norm < self._recover_below:
-            self._cuts -= 1
-            self._recover_below *= RECOVERY
-            return Remedy(Cause.RECOVER, damping=1 / RETREAT_DAMPING)
-        return None
+        if not (steps := status.steps):
+            return None
+        if len(steps) == 1:
+            self._first_x, self._first_w = status.x_norm, status.step_norm / steps[0].beta
+        if not status.accelerated:  # this shows the fields that the chosen norm makes little of
+            self._longest_w = max(self._longest_w, status.step_norm / steps[-1].beta)
+        if status.causes:
+            if Cause.RETREAT in status.causes:
+                return None
+            self._was_led |= self._may_let_go and Cause.FORWARD in status.causes
+        if self._first_w < self._rounding * status.x_norm and self._is_lost(status):
+            return (self._was_led and self._retreat(status)) or Remedy(end=Ending.RUNAWAY)
+        return self._retreat(status) if self._retreats and self._has_run(status) else None
+
+    def failed(self, status: Status) -> Remedy | None:
+        return self._retreat(status) if self._was_led and self._used < self._retreats else None
+
+    def _is_lost(self, status: Status) -> bool:
+        """A map with no fixed point, such as x + 1, seems to have one where x + w rounds to x."""
+        steps = status.steps
+        if not steps[0].residual_norm or status.x_norm <= 2 * self._first_x:
+            return False
+        growth = max(step.residual_norm for step in steps) / steps[0].residual_norm
+        longest = max(self._longest_w, growth * self._first_w)
+        return longest < self._rounding * status.x_norm
 
     def _has_run(self, status: Status) -> bool:
-        progress, norm = status.progress, status.norm
-        if progress.since_low > DESCENDING:
-            if Cause.STALL in status.causes and norm > RUNAWAY_AT_STALL * status.best:
+        progress, norm, best = status.progress, status.norm, status.best
+        if status.newton:
+            return False
+        if progress.idle >= PATIENCE:
+            if norm > NEAR * status.first and progress.idle >= (1 + self._was_led) * PATIENCE:
                 return True
-            if progress.since_low > 2 * DESCENDING and norm > WANDERING * status.best:
+            if self._was_led and progress.idle >= 6 * PATIENCE:
                 return True
-        if norm > RUNAWAY * max(progress.floor, status.best) and progress.turn < STEADY:
+        if norm > RUNAWAY * best and norm > RUNAWAY * progress.low and not progress.rises:
             return True
-        return norm > CEILING * max(self._first, status.best) or status.is_lost()
+        return norm > CEILING * status.first and norm > CEILING * best
 
     def _retreat(self, status: Status) -> Remedy | None:
-        if not self._left:
+        if self._used == self._retreats:
             return Remedy(Cause.NO_REMEDY, end=Ending.RUNAWAY)
         # To end on a retreat could return the start, which an outer solver takes for a solution.
         if len(status.steps) == self._last_step:
             return None
-        self._left -= 1
-        if self._was_led and status.best > LITTLE * self._first:
-            # Refusing steps has led nowhere, and may have spoilt a good start.
-            self._was_led = None
-            return Remedy(Cause.RETREAT, go=Place.START)
-        if Cause.FORWARD in status.causes and status.progress.turn > 0:
-            return Remedy(Cause.RETREAT, go=Place.BEST)
-        self._cuts += 1
-        self._recover_below = RECOVERY * status.best
+        self._used += 1
+        if self._was_led:
+            self._may_let_go = self._was_led = False
+            return Remedy(Cause.RETREAT, go=Place.START, let_go=True)
         return Remedy(Cause.RETREAT, go=Place.BEST, damping=RETREAT_DAMPING)
-
-
-class Stall(Guard):
-    """A window can settle into a cycle of nearly useless steps. A restart breaks it."""
-
-    def __init__(self, patience: int) -> None:
-        self._patience = patience
-
-    def ready(self, status: Status) -> Remedy | None:
-        waited = status.progress.waited
-        # A window that is still filling has not had its chance.
-        if waited >= self._patience and waited >= 2 * status.depth > 0:
-            return Remedy(Cause.STALL, restart=True)
-        return None

@@ -11,6 +11,7 @@ damping takes one pass over the Δy; any other β takes one over the basis as we
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -133,6 +134,28 @@ class History:
         if self._unseen is not None:
             dw += self._unseen.older(count)
         return self._steps.older(count) - self.beta * dw, dw
+
+    def secants(self, most: int, x: Array, residual: Array | None) -> Iterator[Array]:
+        """Yield the newest Δx and then their Δw as rows, for one run of entries after another.
+
+        They begin with the last step's, if ``residual`` is the one at its end, ``x``.
+        """
+        last = int(residual is not None and self._accepted_norm is not None)
+        count, ring = min(most - last, len(self._sizes)), self._steps
+        places = (ring.head + 1 + np.arange(count)) % len(ring.rows)
+        rings = [ring.rows] if self._unseen is None else [ring.rows, self._unseen.rows]
+        ends = x, self.previous, x if residual is None else residual
+        for here, before, minus_w, basis, steps, *unseen in self.space.blocks(
+            8 * most, *ends, self._basis.rows, *rings
+        ):
+            dx, dw = rows = np.empty((2, last + count, len(here)), self.space.dtype)
+            dw[last:] = self._known[:count] @ basis[: self._known.shape[1]]
+            if self._unseen is not None:
+                dw[last:] += unseen[0][(places - ring.head + self._unseen.head) % len(steps)]
+            dx[last:] = steps[places] - self.beta * dw[last:]
+            if last:
+                dx[0], dw[0] = here - before, steps[ring.head] / self.beta - minus_w
+            yield rows.reshape(2 * (last + count), len(here))
 
     def load(self, dx: Array, dw: Array) -> None:
         """Replace the contents by as many of these differences as fit, for a solve to start from.

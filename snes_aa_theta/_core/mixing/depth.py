@@ -58,6 +58,9 @@ class DepthChooser:
             del self._misses[2:-LINEAR_STEPS]
         self._promised = max(step.theta, 1e-30) * step.residual_norm
 
+    def is_deepest(self) -> bool:
+        return self.depth >= MOST_DEPTH
+
     def deepen(self) -> bool:
         usual = max(1.0, min(self._misses[:2], default=1.0))
         if self.depth >= MOST_DEPTH or max(self._misses[2:], default=0.0) > LINEAR_MISS * usual:

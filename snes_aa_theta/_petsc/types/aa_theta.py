@@ -135,6 +135,8 @@ class AAThetaSNES:
             shown = replace(shown, norm="the matrix given to set_inner_product")
         for line in self._view_lines(snes, shown):
             viewer.printfASCII(f"  {line}\n")
+        if (steps := state_of(snes).steps) and "repels" in steps[-1].events:
+            viewer.printfASCII("  the fixed point that was found repels the plain iteration\n")
         configuration.set_uses_ksp(snes, self._runs_newton(settings))
         if snes.hasNPC():
             snes.getNPC().view(viewer)

@@ -13,6 +13,7 @@ from ..._core.convergence import (
     is_stuck,
     meets_stol,
 )
+from ..._core.guards.agreement import LAG
 from ..._core.history.space import Array
 from ..._core.status import Status
 from ..ffi.members import member, set_reason
@@ -20,9 +21,6 @@ from ..ffi.reasons import Reason
 from ..ffi.vectors import entries
 from ..problem.function import Function
 from .snes_problem import SNESProblem
-
-# The fall of the residual may lag behind that of the steps by this factor.
-LAG = 1e3
 
 
 class ConvergenceTest:
@@ -42,7 +40,9 @@ class ConvergenceTest:
             member(snes, name).value for name in ("monitor_count", "update")
         )
         self.excuses_growth = False  # a guard answers for the divergence tolerance
-        self._first, self._longest = math.nan, 0.0  # residual, and step
+        self.doubts_w = False  # it is watched, and is a preconditioner's that should solve F
+        self._first = self._first_f = math.nan  # the watched residual, and F's if w is in doubt
+        self._longest = 0.0  # step
         self._bounded = function.bounds is not None  # vinewtonrsls judges by the residual alone
 
     def __call__(self, iteration: int, trust: bool | None) -> int:
@@ -54,13 +54,14 @@ class ConvergenceTest:
         x_norm, step_norm = self._space.deferred if iteration else (0.0, 0.0)
         if not iteration:
             self._first = norm
+            self._first_f = self._function.norm() if self.is_custom and self.doubts_w else norm
         elif self._shows_update:
             self.show_update()
         if trust and iteration and 0 < (length := self._status.steps[-1].beta) < 1:
             step_norm = self._show_whole_step(step_norm, length)
         stuck = iteration and not trust and is_stuck(status)
         self._longest = max(self._longest, step_norm)
-        if stuck and self.is_custom:
+        if self.is_custom and (stuck or (self.doubts_w and LAG * step_norm < self._longest)):
             step_norm = self._show_honest_step(norm, step_norm)
         self._x_norm.value, self._y_norm.value = x_norm, step_norm
         snes.setIterationNumber(iteration)
@@ -104,7 +105,8 @@ class ConvergenceTest:
         problem = self._problem
         step_norm = self._show_longer(problem.last.residual, step_norm)
         fall = max(step_norm / self._longest if self._longest else 0.0, math.sqrt(problem.eps))
-        borne_out = norm <= min(CREDIBLE_REDUCTION, LAG * fall) * self._first
+        norm = self._function.norm() if self.doubts_w else norm
+        borne_out = norm <= min(CREDIBLE_REDUCTION, LAG * fall) * self._first_f
         if borne_out or self._bounded or problem.at_rounding_level():
             return step_norm
         return self._show_longer(self._function.evaluate(), step_norm)

@@ -60,6 +60,7 @@ class Iteration:
         self._previous = workspace.history.previous
         self._test = ConvergenceTest(g.function, problem, self._status, self._previous)
         self._test.excuses_growth = excuses_growth
+        self._test.doubts_w = self._watches_w and g.is_own and g.solves_f
         self._checks = g.search if g.search and g.search.checks() else None
         self._reason = self._failure = self._verdict = 0
         self._landed_last = False  # F was last evaluated where a line search ended
