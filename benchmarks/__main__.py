@@ -2,6 +2,8 @@
 
 benchmarks, all by default:
   robustness        problems solved and evaluations (2 minutes; --quick omits the held-out ones)
+  rules             the same problems, with each safeguard switched off (2 minutes)
+  attraction        the estimate that a fixed point repels, against dense eigenvalues (20 s)
   controls          a problem on which each control helps (seconds)
   bounds            evaluations and matrices with active bounds (seconds)
   coefficients      real or complex coefficients, on complex maps (seconds)
@@ -21,6 +23,8 @@ from demos.common.cli import Parser, run_main, say, write_json
 
 NAMES = (
     "robustness",
+    "rules",
+    "attraction",
     "controls",
     "bounds",
     "coefficients",
