@@ -15,6 +15,8 @@ from .one_matrix import OneMatrixSNES
 from .parameters import MUMPS, PAPER, Parameters, picard, prefixed
 
 TOLERANCE = 1e-8  # on w, in the H¹ seminorm of the velocity
+# For every strategy. In the square, minimum fill orders as well as METIS in a tenth of the time.
+SQUARE_ORDERING: Parameters = {"mat_mumps_icntl_6": 0, "mat_mumps_icntl_7": 2}
 
 
 class CavityPicard(OneMatrixSNES):
@@ -80,9 +82,10 @@ class Cavity:
     def solver(self, parameters: Parameters, **callbacks: Any) -> Any:
         context: dict[str, Any] = {"cavity": self}
         residual = self.form(self.state, fd.TestFunction(self.space), advected_by=self.state)
+        ordering = SQUARE_ORDERING if self.dimension == 2 else {}
         solver = fd.NonlinearVariationalSolver(
             fd.NonlinearVariationalProblem(residual, self.state, bcs=self.bcs),
-            solver_parameters={"mat_type": "aij", **MUMPS, **parameters},
+            solver_parameters={"mat_type": "aij", **MUMPS, **ordering, **parameters},
             options_prefix="",  # so that the command line reaches it
             appctx=context,
             **callbacks,
