@@ -236,3 +236,20 @@ def test_two_ranks():
         string.solve()
     assert string.calls == 0
     assert_allclose(string.within().solve(), on_the_floor(17), atol=1e-7)
+
+
+@pytest.mark.parallel(2)
+def test_separate_preconditioning_matrix_leaves_no_vector_behind(capfd):
+    def both(snes, x, A, P):
+        for matrix in (A, P):
+            string.jacobian(snes, x, matrix, matrix)
+
+    def separate(string):
+        string.snes.setJacobian(both, string.dm.createMat(), string.dm.createMat())
+
+    string = String(KSPONLY, comm=PETSc.COMM_WORLD, host=separate).within()
+    string.solve()
+    PETSc.garbage_cleanup(PETSc.COMM_WORLD)
+    assert_allclose(string.solve(), on_the_floor(17), atol=1e-7)
+    PETSc.garbage_view(PETSc.COMM_WORLD)
+    assert PETSc.COMM_WORLD.rank or "Rank 0:: Total entries: 0" in capfd.readouterr().out

@@ -114,6 +114,10 @@ class _Masked:
         with entries(x, readonly=True) as given, entries(y) as image:
             image[self._active] = given[self._active]
 
+    def destroy(self, _: PETSc.Mat) -> None:
+        """On several ranks, what is left to Python's collector stays until a later clean-up."""
+        self._work.destroy()
+
 
 def _masked(matrix: PETSc.Mat, active: Array) -> PETSc.Mat:
     masked = PETSc.Mat().createPython(matrix.getSizes(), _Masked(matrix, active), matrix.getComm())
