@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from enum import Enum
 from typing import NamedTuple
@@ -97,3 +98,4 @@ class Finding(NamedTuple):
     cut_short: bool = False  # a line search has shortened its step
     linear_iterations: int = 0
     cost: float = 0.0  # of a new matrix, in steps with an old one, if that is known
+    to_go: float = math.inf  # the logarithm of the residual over its tolerance, if that is known

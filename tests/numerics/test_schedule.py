@@ -1,26 +1,28 @@
 """The rule for a new matrix, on made-up residuals."""
 
-from snes_aa_theta import Step
-from snes_aa_theta._core.options import Settings
+import math
+
+import pytest
+
+from snes_aa_theta._core.record import Finding, plain_step
 from snes_aa_theta._core.renewal.schedule import Schedule
-
-UNREAD = dict.fromkeys(
-    ("iteration", "beta", "depth", "alpha", "rate", "kappa", "error_estimate", "events")
-)
+from snes_aa_theta._core.settings import Settings
 
 
-def cycle(schedule, norms, theta=1.0):
+def cycle(schedule, norms, tolerance=0.0):
     """Return how many steps a new matrix lasts, or None if it outlasts them all."""
-    schedule.new_matrix()
     for count, norm in enumerate(norms, 1):
-        step = Step(residual_norm=norm, theta=theta if count > 1 else 1, **UNREAD)
-        if schedule.wants_new_matrix(step, schedule.reusing):
+        to_go = math.log(norm / tolerance) if tolerance else math.inf
+        finding = Finding(fresh=count == 1, keepable=True, to_go=to_go)
+        schedule.evaluated(finding)
+        schedule.note(plain_step([], norm, 1.0, ()), finding)
+        if not schedule.keep:
             return count
     return None
 
 
-def lasts(norms, theta=1.0, **options):
-    return cycle(Schedule(Settings(reuse=True, **options)), norms, theta)
+def lasts(norms, tolerance=0.0, **options):
+    return cycle(Schedule(Settings(reuse=True, **options)), norms, tolerance)
 
 
 def test_matrix_lasts_while_the_rate_holds():
@@ -37,20 +39,29 @@ def test_dearer_matrix_is_kept_longer_as_the_rate_fades():
     assert 3 <= lasts(fading, refresh_cost=1) < lasts(fading, refresh_cost=20) < 40
 
 
-def test_dear_matrix_outlasts_more_growth():
-    assert lasts([1, 3], refresh_cost=10) == 2
-    assert lasts([1, 3], refresh_cost=40) is None
+def test_no_matrix_is_made_when_the_old_one_will_finish_sooner():
+    norms = [1, 1e-2, 1e-4, 0.9e-4, 0.8e-4, 0.7e-4]
+    assert lasts(norms, tolerance=1e-10) == 5
+    assert lasts(norms, tolerance=0.6e-4) is None
 
 
-def test_dear_matrix_that_is_due_is_newtons_once_w_is_close():
-    for cost, newton in [(10, False), (40, True)]:
-        schedule = Schedule(Settings(reuse=True, handover="auto", refresh_cost=cost))
-        assert cycle(schedule, [1, 0.095, 0.095, 0.095]) == 4
-        assert schedule.newton == newton
+def test_automatic_hand_over_waits_until_the_matrix_in_hand_is_due():
+    schedule = Schedule(Settings(reuse=True, handover="auto"))
+    assert cycle(schedule, [1, 0.02, 0.02, 0.02]) == 4
+    assert schedule.newton
 
 
-def test_reuse_pauses_while_new_matrices_get_nowhere():
-    schedule = Schedule(Settings(reuse=True))
-    for norm, reusing in [(1, True), (2, True), (2, True), (2, False), (0.5, False), (0.001, True)]:
-        cycle(schedule, [norm, 3 * norm])
-        assert schedule.reusing == reusing
+@pytest.mark.parametrize("rate", [0.6, 0.7, 0.8])
+@pytest.mark.parametrize("cost", [5, 10, 20])
+def test_newtons_matrix_is_renewed_near_the_best_moment(rate, cost):
+    """In the model, a new matrix's rate falls with the distance. Every moment is tried."""
+    tolerance = 1e-10
+
+    def work(steps):
+        return steps + cost + math.log(tolerance / rate**steps) / math.log(rate ** (steps + 1))
+
+    schedule = Schedule(Settings(reuse=True, handover="auto", refresh_cost=cost))
+    cycle(schedule, [100, 1, 1, 1])
+    assert schedule.newton
+    chosen = cycle(schedule, [rate**k for k in range(40)], tolerance)
+    assert work(chosen) < 1.1 * min(map(work, range(1, 40)))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections import deque
 
 USUAL_COST = 10.0  # of a matrix, until it has been priced
@@ -29,10 +30,24 @@ class Renewal:
         self._spent += spent
         self._latest.append((gain, spent))
 
-    def is_due(self) -> bool:
-        """Judge the last two pieces of work, since single ones are uneven."""
+    def is_due(self, to_go: float = math.inf, closer: float = 0.0) -> bool:
+        """Judge the last two pieces of work, since single ones are uneven.
+
+        ``to_go`` is the gain that would end the solve. Newton's next matrix will fare better than
+        this one: each step gains ``closer`` more, which is the gain since this one was made.
+        """
         if len(self._latest) < 3:
             return False
         _, earlier, last = self._latest
-        average = self._gained / (self._spent + self.cost)
-        return earlier[0] + last[0] <= max(average, LEAST_YIELD) * (earlier[1] + last[1])
+        gain, spent = earlier[0] + last[0], earlier[1] + last[1]
+        if gain <= LEAST_YIELD * spent:
+            return True
+        fades = gain <= spent * self._gained / (self._spent + self.cost)
+        if not spent or to_go == math.inf:
+            return fades
+        now = gain / spent
+        if closer <= 0:
+            return fades and to_go / now > self.cost
+        # One more step with this matrix would save to_go · now / then² steps with the next.
+        then = now + closer
+        return (fades or to_go * now < then**2) and to_go / now > self.cost + to_go / then

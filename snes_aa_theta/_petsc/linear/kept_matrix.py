@@ -50,24 +50,25 @@ class KeptMatrix:
     def adopt(self, owner: PETSc.SNES) -> None:
         """Take over a matrix that its owner has made and used."""
         self._solves += 1
+        # A KSP with a nonzero guess would start from this step, which by then dwarfs the next.
+        owner.getSolutionUpdate().zeroEntries()
         self._note_new(owner, 0, owner.getKSP().getIterationNumber())
 
     def assemble(self, owner: PETSc.SNES, function: Function) -> int:
         """Make the owner's Jacobian at x. Return 0, or the reason for a failure."""
-        matrices = owner.getJacobian()[:2]
         _align(owner, function, function.settle())
         evaluations = owner.getFunctionEvaluations()
         count = self._assemblies
         with _at_iteration(owner, count), lagging(owner, count), ExitStack() as undo:
             undo.callback(owner.setNPCSide, owner.getNPCSide())
             owner.setNPCSide(PETSc.PC.Side.RIGHT)  # on the left, old PETSc skips the Jacobian
-            owner.computeJacobian(function.x, *matrices)
+            owner.computeJacobian(function.x, *owner.getJacobian()[:2])
         self._assemblies = count + 1
         self._fresh = owner.getFunctionEvaluations() - evaluations, self._fresh[1]
         if self._fresh[0] and function.is_fragile:
             function.is_current = False
         if function.bounds is None:  # or else it keeps the reduced matrix, and its analysis
-            owner.getKSP().setOperators(*matrices)
+            owner.getKSP().setOperators(*owner.getJacobian()[:2])  # the callback may replace them
         return _domain_error(owner)
 
     def solve_new(

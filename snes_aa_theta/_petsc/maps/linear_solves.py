@@ -40,18 +40,16 @@ class LinearSolves(Map):
         finding = Finding(failure, keepable=not failure, linear_iterations=matrix.iterations)
         return Evaluation(self.step, finding)
 
-    def with_old_matrix(
-        self, owner: PETSc.SNES, value: PETSc.Vec, damping: float
-    ) -> Evaluation | None:
-        """Return None if the matrix no longer serves."""
+    def with_old_matrix(self, owner: PETSc.SNES, value: PETSc.Vec, damping: float) -> Evaluation:
+        """It fails if the matrix no longer serves."""
         function, matrix = self.function, self.matrix
         active, before = function.active(), matrix.reduced.active
         if function.bounds is not None or before is not None:
             same = active is not None and before is not None and (active == before).all()
             if function.space.ranks.any(not same):
-                return None
-        if matrix.solve_again(owner, function, value, self.step):
-            return None
+                return Evaluation(self.step, Finding(int(Reason.DIVERGED_LINEAR_SOLVE)))
+        if failure := matrix.solve_again(owner, function, value, self.step):
+            return Evaluation(self.step, Finding(failure, linear_iterations=matrix.iterations))
         if damping != 1:
             self.step.scale(damping)
         # With an operator that follows x, this is Newton's method, and a history would spoil it.
