@@ -14,13 +14,11 @@ from .._core.history.space import Array
 from .._core.record import Step
 from .._core.reporting import Reporter
 from .._core.step import StepCallback
-from .._core.workspace import Workspace
 from . import checkpoint, snapshot
 from .checkpoint import Saved
-from .coefficients import Coefficients
-from .keywords import Tolerances, check_callable, read_keywords, split
+from .keywords import Tolerances, check_callable, read_keywords
 from .loop import Body, Loop
-from .output import Output
+from .set_up import Setup
 from .state import State
 
 # A restored loop goes on where it was, unless a residual that it knew has grown by more.
@@ -87,22 +85,18 @@ class Accelerator:
         **options: Any,
     ) -> None:
         self._state = State(state, comm)
-        self._bounds, self._objective, self._callback = bounds, objective, callback
+        self._bounds, self._objective = bounds, objective
         with self._state.ranks.together():
             check_callable(objective=objective, callback=callback)
             given = read_keywords(options, "Accelerator", "bounds, callback, comm")
             given = {"residual": "fixed_point", "objective": objective is not None, **given}
-            self._settings, self._tolerances = split(given, len(self._state.names))
             for name in ("reuse", "handover"):
                 if given.get(name):
                     raise ValueError(f"{name} needs a matrix, and a loop's own solvers keep theirs")
-            self._output = Output(self._settings, self._state.ranks)
-        self._plain_atol = self._settings.weights == "auto" and "weights" not in given
+        self._setup = setup = Setup(self._state, given, callback)
+        self._settings, self._workspace = setup.settings, setup.workspace
         self._state.box(bounds)  # so that an error points at this call
-        self._workspace = Workspace()
-        self._workspace.prepare(self._state, self._settings, self._tolerances.max_it)
         self._scales = np.zeros(len(self._state.names))
-        self._coefficients = Coefficients()
         self._restored: Saved | None = None  # until the first pass that follows
         self._unfinished: Loop | None = None  # that waits for a pass, or was left in one
         self.history: list[Step] = []
@@ -136,7 +130,7 @@ class Accelerator:
         """
         with self._state.ranks.together():
             given = read_keywords({"rtol": rtol, "atol": atol, "max_it": max_it}, "iterate", "")
-            tolerances = self._tolerances._replace(**given)
+            tolerances = self._setup.tolerances._replace(**given)
             if not tolerances.max_it:
                 raise ValueError("max_it counts passes, and must be 1 or more; got 0")
         return self._passes(tolerances)
@@ -144,24 +138,24 @@ class Accelerator:
     def _passes(self, tolerances: Tolerances) -> Generator[Step, None, None]:
         saved = self._restored or {}
         self._workspace.history.trusted |= self._unfinished is not None
-        with self._output.reporter() as reporter:
+        with self._setup.output.reporter() as reporter:
             loop = self._begin(tolerances, reporter, saved)
             try:
                 if "x" in saved:
                     loop = yield from self._go_on(loop, reporter, saved)
                 while loop.reason is None:
-                    if not loop.body.is_current:
-                        yield from self._pass(loop, loop.body)
+                    if not loop.problem.is_current:
+                        yield from self._pass(loop, loop.problem)
                     if not loop.solver.steps:
-                        firsts = np.nan_to_num(loop.body.norms(loop.body.f), posinf=0)
+                        firsts = np.nan_to_num(loop.problem.norms(loop.problem.f), posinf=0)
                         self._scales = np.fmax(self._scales, firsts)
                     self._restored = None
                     loop.advance()
             finally:  # a garbage collector may bring us here, on one rank alone
-                loop.body.forget_exception()
+                loop.problem.forget_exception()
                 if self._unfinished is loop:
                     reporter.catch_up(loop.solver.steps)
-        body, self.reason = loop.body, loop.in_words()
+        body, self.reason = loop.problem, loop.in_words()
         if loop.reason.is_convergence:
             body.leave_value()
             return
@@ -196,22 +190,13 @@ class Accelerator:
         workspace.prepare(state, settings, most_steps)
         if saved and not is_exact:
             checkpoint.load_history(saved, workspace, settings)
-        loop = Loop(
-            body,
-            settings,
-            tolerances,
-            workspace,
-            reporter,
-            self._callback,
-            self._plain_atol,
-            self._coefficients,
-        )
+        loop = Loop(body, self._setup, tolerances, reporter)
         loop.scales = self._scales
         return loop
 
     def _go_on(self, loop: Loop, reporter: Reporter, saved: Saved) -> Generator[Step, None, Loop]:
         """Repeat the pass in which a checkpoint was taken. Return the loop that follows it."""
-        state, workspace, body = self._state, self._workspace, loop.body
+        state, workspace, body = self._state, self._workspace, loop.problem
         start, norm = body.point.copy(), workspace.inner_product.norm
         is_exact = checkpoint.load_memory(saved, self._label(loop), state, (workspace, loop))
         if not is_exact:
@@ -233,7 +218,7 @@ class Accelerator:
             state.write(start)
             workspace.history.trusted = True
             loop = self._begin(loop.tolerances, reporter, {})
-        loop.body.evaluations = before.evaluations
+        loop.problem.evaluations = before.evaluations
         return loop
 
     def _label(self, loop: Loop | None) -> Array:
@@ -241,7 +226,7 @@ class Accelerator:
         settings = replace(self._settings, monitor=None, csv=None)
         if loop is None:
             return snapshot.label(settings)
-        absent = self._callback is None, loop.body.box is None
+        absent = self._setup.callback is None, loop.problem.box is None
         return snapshot.label(settings, loop.tolerances._replace(max_it=0), absent)
 
     def checkpoint(self) -> dict[str, Array]:
@@ -255,10 +240,10 @@ class Accelerator:
         dx, dw = workspace.history.differences()
         count = len(dx) if workspace.history.trusted or loop else 0
         saved = checkpoint.header(self._state, self._settings)
-        saved |= {"scales": self._scales, "coefficients": self._coefficients.save()}
+        saved |= {"scales": self._scales, "coefficients": self._setup.coefficients.save()}
         saved |= workspace.inner_product.save()
         if loop is not None:
-            x = loop.detour[1] if loop.detour else loop.body.point
+            x = loop.detour[1] if loop.detour else loop.problem.point
             saved |= {"x": x, "first": np.array(loop.first or 0.0)}
         saved = {key: array.copy() for key, array in saved.items()}
         if loop is not None or (count and self._settings.keep_history):
@@ -269,4 +254,4 @@ class Accelerator:
         """Let the next loop start from a `checkpoint`, or go on with the loop that it was in."""
         self._restored = checkpoint.checked(saved, self._state)
         self._scales, self._unfinished = self._restored["scales"].real, None
-        self._coefficients.load(self._restored["coefficients"], goes_on="x" in self._restored)
+        self._setup.coefficients.load(self._restored["coefficients"], goes_on="x" in self._restored)

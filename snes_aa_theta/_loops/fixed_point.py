@@ -12,17 +12,15 @@ import numpy as np
 from .._core.ranks import Ranks
 from .._core.settings import Settings
 from .._core.step import StepCallback
-from .._core.workspace import Workspace
 from .box import read_box, sides
-from .coefficients import Coefficients
 from .flat import ranks_of
 from .function import Function, WithNewton
 from .iteration import Iteration
-from .keywords import check_callable, read_keywords, split
-from .output import Output
+from .keywords import check_callable, read_keywords
 from .packing import Packing, has_parts, numbers, stacks
 from .problem import NO_VALUE
 from .result import FixedPointResult, Reason
+from .set_up import Setup
 from .tree import check_depth
 
 
@@ -81,25 +79,13 @@ def fixed_point(
         return g(x, *args)
 
     packing, value = _begin(value_at, x0, (None, None) if bounds is None else bounds, ranks)
-    settings, tolerances = split(given, len(packing.tree.names))
-    _check_newton(settings, ranks)
-    kind = WithNewton if settings.handover else Function
+    setup = Setup(packing.flat, given, callback)
+    _check_newton(setup.settings, ranks)
+    kind = WithNewton if setup.settings.handover else Function
     problem = kind(packing, value_at, objective and (lambda x: objective(x, *args)))
-    output, workspace = Output(settings, ranks), Workspace()
-    workspace.prepare(packing.flat, settings, tolerances.max_it)
-    plain_atol = settings.weights == "auto" and "weights" not in given
     try:
-        with output.reporter() as reporter:
-            solve = Iteration(
-                problem,
-                settings,
-                tolerances,
-                workspace,
-                reporter,
-                callback,
-                plain_atol,
-                Coefficients(),
-            )
+        with setup.output.reporter() as reporter:
+            solve = Iteration(problem, setup, setup.tolerances, reporter)
             while solve.reason is None:
                 problem.evaluate(value)
                 value = NO_VALUE

@@ -3,9 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
-from functools import partial
-from typing import Any
 
 import numpy as np
 
@@ -13,40 +10,26 @@ from .._core.convergence import has_stalled_at_rounding_level, meets_stol
 from .._core.guards import SolveKind, guards_for
 from .._core.guards.recovery import RUNAWAY
 from .._core.history.space import Array
-from .._core.ranks import Ranks
-from .._core.record import Step
 from .._core.renewal.schedule import Plan, Schedule
 from .._core.reporting import Reporter
-from .._core.settings import Settings
 from .._core.solver import Solver
-from .._core.step import StepCallback
-from .._core.workspace import Workspace
-from .coefficients import Coefficients, Test
+from .coefficients import Test
 from .keywords import Tolerances
 from .problem import FlatProblem
 from .result import ENDINGS, Reason, in_words
+from .set_up import Setup
 
 
 class Iteration:
-    """Its owner evaluates g at the problem's point and calls `advance`, until there is a reason.
-
-    With ``plain_atol``, atol sees the residual without the fields' automatic weights.
-    """
+    """Its owner evaluates g at the problem's point and calls `advance`, until it has a reason."""
 
     def __init__(
-        self,
-        problem: FlatProblem,
-        settings: Settings,
-        tolerances: Tolerances,
-        workspace: Workspace,
-        reporter: Reporter,
-        callback: StepCallback | None,
-        plain_atol: bool,
-        coefficients: Coefficients,
+        self, problem: FlatProblem, setup: Setup, tolerances: Tolerances, reporter: Reporter
     ) -> None:
-        self._problem, self._tolerances, self._norm = problem, tolerances, workspace.inner_product
+        settings, workspace, coefficients = setup.settings, setup.workspace, setup.coefficients
+        self.problem, self.tolerances, self._norm = problem, tolerances, workspace.inner_product
         self._plan = Schedule(settings) if settings.handover else Plan(settings)
-        self._plain_atol = plain_atol and tolerances.atol > Tolerances().atol
+        self._plain_atol = setup.has_plain_atol and tolerances.atol > Tolerances().atol
         # Where ‖F‖ is ‖w‖, one pass gives both.
         same = self._norm.is_euclidean and not settings.handover
         self._watches_w = same or settings.residual == "fixed_point"
@@ -67,8 +50,9 @@ class Iteration:
         problem.space = workspace.history.space
         problem.may_end_on_rounding = bool(tolerances.stol)
         guards = guards_for(settings, solve, problem)
-        ask = callback and partial(_ask, callback, problem.flat.ranks)
-        self.solver = Solver(settings, problem, workspace, guards, self._plan, reporter, ask)
+        self.solver = Solver(
+            settings, problem, workspace, guards, self._plan, reporter, setup.callback
+        )
         self._status = problem.status = self.solver.status
         self.first: float | None = None  # the residual that rtol is a fraction of
         self.reason: Reason | None = None
@@ -84,7 +68,7 @@ class Iteration:
         solver = self.solver
         if self.detour is not None:
             self._finish_test(*self.detour)
-        while self._problem.is_current and self.reason is None:
+        while self.problem.is_current and self.reason is None:
             if self._watch() and self._judge() and self._find_w():
                 self._step()
             if solver.ending is not None:
@@ -95,7 +79,7 @@ class Iteration:
             solver.finish(self.reason.is_convergence)
 
     def _step(self) -> None:
-        solver, problem, choice = self.solver, self._problem, self._coefficients
+        solver, problem, choice = self.solver, self.problem, self._coefficients
         count, is_newton = len(solver.steps), self._plan.newton
         is_due = choice and choice.wants_test(self._history, self._settings, *self._outlook())
         solver.step(1.0 if is_newton else None)
@@ -106,17 +90,17 @@ class Iteration:
 
     def _outlook(self) -> tuple[float, float]:
         """Return the residual's fall, and the steps that are left if it goes on at that rate."""
-        first, tolerances = self.first or math.inf, self._tolerances
+        first, tolerances = self.first or math.inf, self.tolerances
         fall = self._status.best / first
-        left = min(tolerances.max_it, tolerances.max_funcs) - self._problem.evaluations
+        left = min(tolerances.max_it, tolerances.max_funcs) - self.problem.evaluations
         if not 0 < fall < 1:
             return fall, left
-        target = max(tolerances.rtol, tolerances.atol / first, self._problem.eps)
+        target = max(tolerances.rtol, tolerances.atol / first, self.problem.eps)
         return fall, min(left, len(self.solver.steps) * math.log(target / fall) / math.log(fall))
 
     def _finish_test(self, test: Test, point: Array, f: Array) -> None:
         assert self._coefficients is not None
-        problem, norm = self._problem, self._norm.norm
+        problem, norm = self.problem, self._norm.norm
         with np.errstate(all="ignore"):
             self._coefficients.judge(norm(problem.f - test.residual), norm(test.change))
         self._history.is_real = not self._coefficients.are_complex
@@ -136,14 +120,14 @@ class Iteration:
         if self._watches_w:
             if not self._find_w():
                 return False
-        elif not self.solver.take_norm(self._problem.function_norm()):
+        elif not self.solver.take_norm(self.problem.function_norm()):
             self.solver.failed()
             return False
         return not self.solver.arrived()
 
     def _find_w(self) -> bool:
         solver = self.solver
-        if solver.has_w or solver.take_w(self._problem.find_w(self._plan)):
+        if solver.has_w or solver.take_w(self.problem.find_w(self._plan)):
             return True
         solver.failed()
         return False
@@ -153,7 +137,7 @@ class Iteration:
         solver = self.solver
         reason = None if solver.is_accepted else self._verdict()
         if reason is not None and reason.is_convergence and not solver.confirm():
-            if solver.ending or not solver.has_w or not self._problem.is_current:
+            if solver.ending or not solver.has_w or not self.problem.is_current:
                 return False
             reason = None
         if not solver.is_accepted:
@@ -163,7 +147,7 @@ class Iteration:
         return reason is None
 
     def _verdict(self) -> Reason | None:
-        problem, status, tolerances = self._problem, self._status, self._tolerances
+        problem, status, tolerances = self.problem, self._status, self.tolerances
         if self.first is None:
             self.first = status.norm
         absolute = self._norm.unweighted(problem.f) if self._plain_atol else status.norm
@@ -180,11 +164,6 @@ class Iteration:
         return Reason.ROUNDING if has_stalled_at_rounding_level(status, problem) else None
 
     def _limit(self) -> Reason | None:
-        if self._problem.evaluations >= self._tolerances.max_funcs:
+        if self.problem.evaluations >= self.tolerances.max_funcs:
             return Reason.MAX_FUNCS
-        return Reason.MAX_IT if len(self.solver.steps) >= self._tolerances.max_it else None
-
-
-def _ask(callback: StepCallback, ranks: Ranks, step: Step) -> Mapping[str, Any] | None:
-    with ranks.together():
-        return callback(step)
+        return Reason.MAX_IT if len(self.solver.steps) >= self.tolerances.max_it else None

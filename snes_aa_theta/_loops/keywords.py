@@ -11,8 +11,7 @@ import numpy as np
 
 from .._core.guards.recovery import RUNAWAY
 from .._core.kinds import DEFAULT, FACTOR, UNLIMITED, Kind, integer, real
-from .._core.options import OPTIONS, settings_from, show
-from .._core.settings import Settings
+from .._core.options import OPTIONS, show
 
 
 class Tolerances(NamedTuple):
@@ -59,15 +58,6 @@ def read_keywords(keywords: Mapping[str, Any], taker: str, others: str) -> dict[
         if parsed is not DEFAULT:
             given[name] = parsed
     return given
-
-
-def split(given: Mapping[str, Any], parts: int) -> tuple[Settings, Tolerances]:
-    """Fill in the defaults. Several parts may have unlike units, so they are balanced."""
-    options = {name: value for name, value in given.items() if name in OPTIONS}
-    tolerances = {name: value for name, value in given.items() if name not in OPTIONS}
-    if parts > 1:
-        options.setdefault("weights", "auto")
-    return settings_from(options), Tolerances(**tolerances)
 
 
 def check_callable(**functions: object) -> None:

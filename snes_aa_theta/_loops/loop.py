@@ -16,7 +16,6 @@ from .._core.problem import ROUNDING_UNITS
 from .._core.record import Cause
 from .._core.settings import Settings
 from .iteration import Iteration
-from .keywords import Tolerances
 from .problem import FlatProblem
 from .result import Reason
 from .state import State
@@ -91,34 +90,26 @@ class Loop(Iteration):
     It has converged then, once passes gain nothing and change each part by less than rtol.
     """
 
-    _problem: Body
+    problem: Body
     scales: Array  # each part's largest first residual, in earlier loops
     _idle, _target = 0, math.inf
-
-    @property
-    def body(self) -> Body:
-        return self._problem
-
-    @property
-    def tolerances(self) -> Tolerances:
-        return self._tolerances
 
     def advance(self) -> None:
         """Here ``max_it`` counts passes, and any failure ends at the best iterate."""
         super().advance()
-        if self.reason is None and self._problem.evaluations >= self._tolerances.max_it:
+        if self.reason is None and self.problem.evaluations >= self.tolerances.max_it:
             self.reason = Reason.MAX_IT
             self.solver.finish(False)
         if self.reason is not None and not self.reason.is_convergence:
             self.solver.return_to_best()
 
     def _limit(self) -> Reason | None:
-        if self.body.evaluations >= self.tolerances.max_it:
+        if self.problem.evaluations >= self.tolerances.max_it:
             return Reason.MAX_IT
-        return Reason.MAX_FUNCS if self.body.evaluations >= self.tolerances.max_funcs else None
+        return Reason.MAX_FUNCS if self.problem.evaluations >= self.tolerances.max_funcs else None
 
     def _verdict(self) -> Reason | None:
-        body, status = self._problem, self._status
+        body, status = self.problem, self._status
         self._idle += 1
         if status.norm < self._target:
             self._idle, self._target = 0, status.norm / 2
@@ -128,20 +119,20 @@ class Loop(Iteration):
             return Reason.ROUNDING
         if self._idle >= IDLE_PASSES and is_stuck(status):
             # Without a test for noise, ask for no less than an earlier loop had to reach.
-            sizes, rtol = body.norms(body.point), self._tolerances.rtol
+            sizes, rtol = body.norms(body.point), self.tolerances.rtol
             least = np.maximum(rtol * np.minimum(sizes, self.scales), _noise(sizes))
             if (body.norms(body.f) <= least).all():
                 return Reason.SETTLED
         return None
 
     def _ending(self, reason: Reason) -> Reason:
-        body = self._problem
+        body = self.problem
         if reason is Reason.STUCK and Cause.NOISE in self._status.causes:
             sizes, changes = body.norms(body.point), body.norms(body.f)
             is_zero = np.maximum(sizes, changes) <= _noise(sizes.max())
             if (
                 body.may_end_on_rounding
-                and (is_zero | (changes <= self._tolerances.rtol * sizes)).all()
+                and (is_zero | (changes <= self.tolerances.rtol * sizes)).all()
             ):
                 return Reason.SETTLED
         return reason
