@@ -7,7 +7,7 @@ benchmarks, all by default:
   controls          a problem on which each control helps (seconds)
   bounds            evaluations and matrices with active bounds (seconds)
   coefficients      real or complex coefficients, on complex maps (seconds)
-  staggered         Accelerator on fracture and consolidation (about 3 minutes)
+  staggered         Accelerator on fracture and consolidation (about 2 minutes)
   step_cost         time and memory per step (about 10 minutes, 8 GB)
   time_to_solution  reuse and hand-over in Firedrake (about 15 minutes)
   newton            newtonaa on large, short and matrix-free programs (about 25 minutes)
