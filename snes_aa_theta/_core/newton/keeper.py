@@ -112,15 +112,15 @@ class Keeper:
         return found
 
     def _would_pay(self, point: Point, last: Point, newton: NewtonSettings) -> bool:
-        """A matrix whose step has left a fraction of F goes on at about twice that rate."""
+        """A matrix whose step has left a fraction of F goes on at about that rate."""
         fall, cost = point.norm / last.norm, self.matrix.renewal.cost
         forecast = newton.forecast(point.norm, fall**2, math.inf)
         if forecast is None or not 0 < fall <= NEARLY:
             return False
         left = max(forecast.landing / point.norm, self.matrix.history.space.eps / fall)
-        steps = math.log(left) / math.log(2 * fall)
-        # A second matrix would halve the steps.
-        return steps + 2 * PROBES < min(forecast.iterations * cost, cost + steps / 2)
+        steps = math.log(left) / math.log(fall)
+        # One more of Newton's steps would halve them.
+        return steps + 2 * PROBES < forecast.iterations * cost and steps / 2 < cost
 
     def _has_paid(self, found: Shortcut | None) -> bool:
         if found is None:
