@@ -17,6 +17,7 @@ class Equation(Protocol):
     first: int  # the global index of this rank's first entry
     follows_x: bool  # A is matrix-free, so that only its preconditioner is old
     has_null_space: bool  # that the program has declared
+    is_watched: bool  # the program has monitors
     matrices: int  # that `assemble` has made
 
     def function(self, x: Array, out: Array) -> bool:

@@ -45,9 +45,13 @@ class Secants:
         return move
 
     def add(self, fall: Array, move: Array, norm: float, floor: float) -> None:
-        """Learn from a solve that began at this ‖F‖. ``floor`` is the rounding error of F."""
+        """Learn from a solve that began at this ‖F‖. ``floor`` is the rounding error of F.
+
+        It overwrites ``fall`` and ``move``.
+        """
         self._count, self._noise = min(self._count + 1, DEPTH), floor / norm + self._space.eps
-        for rows, newest in ((self._falls, fall / norm), (self._moves, move / norm)):
+        for rows, newest in ((self._falls, fall), (self._moves, move)):
+            newest /= norm
             for row in rows[: self._count - 1]:
                 np.subtract(newest, row, out=newest)
                 row += newest  # which is now this row's new value

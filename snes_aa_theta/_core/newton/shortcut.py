@@ -24,6 +24,13 @@ LOOSEST = 0.1  # a Krylov tolerance, and the fraction of the last rate that one 
 SLACK = 5.0  # times Newton's landing. The last step overshoots the aim by about as much
 
 
+def _along(start: Array, end: Array, fraction: float) -> Array:
+    point = end - start
+    point *= fraction
+    point += start
+    return point
+
+
 class Shortcut:
     """Moves only copies of x. It has ended at ``point`` if `run` has succeeded."""
 
@@ -50,9 +57,9 @@ class Shortcut:
         self._is_polishing = False  # F is small enough, but a field may not be
         self._is_unseen = False  # that field is too small to have a say in the mixing
         self._since = start.norm, 0  # ‖F‖ and the solves, where the matrix came into use
-        self.step, self.step_norm = start.x, 0.0  # the last, with Newton's sign
+        self._before, self.step_norm = start.x, 0.0  # where the last step began, and its length
         self.forecast = Forecast(0, start.norm, 1.0)
-        self.points: list[Point] = []  # one for each of Newton's iterations but the last, at most
+        self.points: list[Point] = []  # for monitors, in place of Newton's iterates before the last
         self.solves = self.matrices = 0
         self.reason = 0  # of the convergence test
 
@@ -126,7 +133,7 @@ class Shortcut:
         if len(lengths) == 1 and len(self._residuals) == 1:  # after a guess or a new matrix
             if self._space.norm(self._residuals[0]) > self._space.norm(self._move()) / 2:
                 return False
-            if self._field_excess(0.5, None) > 1:
+            if self._fields.are_several and self._field_excess(0.5, None) > 1:
                 return False
             self._is_unseen = False
         elif lengths:
@@ -141,10 +148,14 @@ class Shortcut:
         return self.point.x - self._start.x
 
     def _arrive(self, x: Array) -> None:
-        if self.point is not self._start and len(self.points) < self.forecast.iterations - 1:
+        if self._equation.is_watched and len(self.points) < self.forecast.iterations - 1:
             self.points.append(self.point)
-        self.step = self.point.x - x
-        self.point = evaluate(self._equation, x)
+        self._before, self.point = self.point.x, evaluate(self._equation, x)
+
+    @property
+    def step(self) -> Array:
+        """Return the last step, with Newton's sign."""
+        return self._before - self.point.x
 
     def _admit(self, x: Array) -> bool:
         """Go to x, if the step to it is nearly Newton's. Forecast the rest of Newton's path."""
@@ -152,8 +163,8 @@ class Shortcut:
         fraction = max(PROBE, self._floor / start.norm / PROBE)  # rounding must not swamp it
         linear, curvature = None, 0.0  # what the step would leave of F if that were linear; q
         if not self._is_steady:
-            probe = evaluate(self._equation, start.x + fraction * (x - start.x))
-            linear = start.f + (probe.f - start.f) / fraction
+            probe = evaluate(self._equation, _along(start.x, x, fraction))
+            linear = _along(start.f, probe.f, 1 / fraction)
             if not (math.isfinite(probe.norm) and norm(linear) <= NEARLY * start.norm):
                 return False
         self._arrive(x)
@@ -178,7 +189,7 @@ class Shortcut:
         norm, gap = self.point.norm, self.point.norm / self._aim
         if gap <= 1 and not self._is_polishing:
             self._is_polishing, self._gaps = True, []
-        if self._is_polishing:
+        if self._is_polishing and self._fields.are_several:
             gap = max(gap, self._field_excess(self.forecast.linear, self.step))
         self._gaps.append(math.log(max(gap, 1.0)))
         if gap <= 1:
@@ -190,8 +201,6 @@ class Shortcut:
         return bool(self.reason)
 
     def _field_excess(self, fraction: float, step: Array | None) -> float:
-        if not self._fields.are_several:
-            return 0.0
         if not self._residuals:
             return 2.0  # a guess alone says nothing of them
         rounding, equation = self._rounding, self._equation

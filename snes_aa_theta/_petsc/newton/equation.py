@@ -30,6 +30,7 @@ class SNESEquation:
         self._x, self._f = snes.getSolution(), snes.getFunction()[0]
         self._new_iterations, self._has_objective = new_iterations, heeds and has_objective(snes)
         self.first = self._x.getOwnershipRange()[0]
+        self.is_watched = bool(member(snes, "monitor_count").value > 1)
         self._take_operator()
         self._cleanup = ExitStack()
         self._work: list[PETSc.Vec] = []

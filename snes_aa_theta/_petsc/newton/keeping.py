@@ -185,9 +185,8 @@ class Keeping:
         )
         with entries(snes.getSolutionUpdate()) as update:
             update[:] = shortcut.step
-        is_watched = member(snes, "monitor_count").value > 1
         for number, point in enumerate([*shortcut.points, *[end] * count][:count], 1):
-            if is_watched:
+            if equation.is_watched:
                 with interrupting(snes.getSolution()):
                     equation.show(point)
             snes.setIterationNumber(iteration + number)
