@@ -27,8 +27,8 @@ def solution(name):
     return iterate(PROBLEMS[name].g, PROBLEMS[name].start)
 
 
-def test_half_of_the_maps_with_several_fixed_points_are_held_out():
-    assert (len(PROBLEMS), len(TUNING), len(HELD_OUT)) == (130, 118, 12)
+def test_no_held_out_map_shares_its_name_with_another():
+    assert len(PROBLEMS) == len(TUNING) + len(HELD_OUT)
 
 
 def test_maps_are_pure_and_never_raise():

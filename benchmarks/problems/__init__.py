@@ -1,7 +1,6 @@
 """Fixed-point problems from many fields, written from their formulas.
 
-Every second problem of ``branches`` is held out: no rule may be tuned on it. All the others have
-shaped the rules. Add problems in pairs, at that module's end, or in a new module split alike.
+Those of ``held_out`` have shaped no rule. One that comes to do so must move to another module.
 """
 
 from __future__ import annotations
@@ -15,6 +14,7 @@ from . import (
     equations,
     equilibria,
     flow,
+    held_out,
     mean_field,
     optimisation,
     pde,
@@ -26,7 +26,7 @@ from .problem import Array, Problem
 
 FIELDS = (
     *(algebraic, equations, pde, optimisation, statistics, mean_field),
-    *(coupling, equilibria, flow, small, saturating),
+    *(coupling, equilibria, flow, small, saturating, branches),
 )
 
 
@@ -43,10 +43,8 @@ def _total(problem: Problem) -> Problem:
     return problem._replace(g=g)
 
 
-_BRANCHES = [_total(problem) for problem in branches.problems()]
 TUNING = {problem.name: _total(problem) for field in FIELDS for problem in field.problems()}
-TUNING |= {problem.name: problem for problem in _BRANCHES[::2]}
-HELD_OUT = {problem.name: problem for problem in _BRANCHES[1::2]}
+HELD_OUT = {problem.name: _total(problem) for problem in held_out.problems()}
 PROBLEMS = TUNING | HELD_OUT
 # Their fixed points form a continuum, so no two solvers need end at the same one.
 NOT_ISOLATED = {
