@@ -1,8 +1,8 @@
 """Compare our solvers with their peers, and write a table and a plot for each benchmark.
 
 benchmarks, all by default:
-  robustness        problems solved and evaluations (2 minutes; --quick omits the held-out ones)
-  rules             the same problems, with each safeguard switched off (2 minutes)
+  robustness        problems solved and evaluations (4 minutes; --quick omits the held-out ones)
+  rules             the same problems, with each safeguard switched off (4 minutes)
   attraction        the estimate that a fixed point repels, against dense eigenvalues (20 s)
   controls          a problem on which each control helps (seconds)
   bounds            evaluations and matrices with active bounds (seconds)

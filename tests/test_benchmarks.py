@@ -4,23 +4,40 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from benchmarks import report
+from benchmarks import report, rules
 from benchmarks.controls import CASES
 from benchmarks.peers import SOLVERS, plain
-from benchmarks.problems import PROBLEMS, TUNING
-from benchmarks.robustness import evaluations
+from benchmarks.problems import PROBLEMS, TUNING, branches
+from benchmarks.robustness import evaluations, is_elsewhere, run
 from snes_aa_theta import fixed_point
 
 # Rounding decides the path on these, for every solver, so they are judged over several starts.
 CHAOTIC = ("helical valley", "trigonometric", "p-Laplacian, p = 5")
 UNSOLVED = "nonnegative factorisation"  # by the plain iteration and by every peer
-SLOWED = "Newton for Poisson–Boltzmann"  # see the limits in docs/robustness.md
 
 
 @pytest.mark.parametrize("name", [name for name in TUNING if name not in (*CHAOTIC, UNSOLVED)])
 def test_defaults_solve_the_problem_and_are_no_worse_than_the_plain_iteration(name):
     ours, own = (evaluations(solver, PROBLEMS[name]) for solver in (SOLVERS["aa_theta"], plain))
-    assert ours and (name == SLOWED or ours <= 1.1 * (own or np.inf) + 5)
+    assert ours and ours <= 1.1 * (own or np.inf) + 5
+
+
+def test_defaults_end_where_the_plain_iteration_does_and_a_peer_often_does_not():
+    problems = [PROBLEMS[problem.name] for problem in branches.problems()]
+    limits = [run(plain, problem, budget=3000) for problem in problems]
+    ours, peers = (
+        sum(map(is_elsewhere, (run(SOLVERS[name], one, m) for one in problems), limits, problems))
+        for name, m in (("aa_theta", None), ("anderson", 5))
+    )
+    assert all(limits) and ours == 0 and peers > len(problems) / 2
+
+
+def test_each_rule_can_be_switched_off(monkeypatch):
+    """Without refusals the magnet has no magnetisation."""
+    monkeypatch.setattr(rules, "TUNING", {"": PROBLEMS["Ising lattice"]})
+    monkeypatch.setattr(rules, "SLOW_LINEAR", [PROBLEMS["cosine"]])
+    elsewhere = {row["Switched off"]: row["Ends elsewhere"] for row in rules.measure(quick=True)}
+    assert elsewhere["Nothing"] == 0 < elsewhere["Refusing steps"]
 
 
 @pytest.mark.parametrize("name", CHAOTIC[:2])
