@@ -89,7 +89,8 @@ class Space:
         self._waiting: Sequence[float] = ()
 
     def empty(self, *rows: int) -> Array:
-        return np.empty((*rows, self.size), self.dtype)
+        """Zeros cost no more, and keep stray memory out of a checkpoint."""
+        return np.zeros((*rows, self.size), self.dtype)
 
     def blocks(self, vectors: int, *arrays: Array) -> Iterable[Sequence[Array]]:
         """Cut arrays into runs of entries, for a pass that returns to so many vectors."""
