@@ -16,8 +16,8 @@ RUNAWAY = 1e4
 CEILING = 1e12
 RETREAT_DAMPING = 0.25
 # An accelerated step may leave w this many times as long as a plain step would; or this many, once
-# the plain steps have led nowhere.
-EXCESS, FREE_EXCESS = 2.0, 10.0
+# the plain steps have led nowhere. Each rejection wastes an evaluation, so it loosens the limit.
+EXCESS, FREE_EXCESS, LOOSENING = 2.0, 10.0, 1.2
 
 _TOO_MUCH_GROWTH = Remedy(Cause.MAX_GROWTH, go=Place.PLAIN, restart=True)
 
@@ -29,6 +29,7 @@ class Backtrack(Guard):
         self._most_tries, self._most_growth = most_tries, most_growth or math.inf
         self._step, self._tries = 0, 0
         self._plain_rate = 1.0  # of the last plain step, if w grew
+        self._excess = EXCESS
 
     def arrived(self, status: Status) -> Remedy | None:
         if status.norm > self._most_growth * status.before and status.accelerated:
@@ -41,8 +42,10 @@ class Backtrack(Guard):
         if not status.accelerated:
             self._plain_rate = max(1.0, status.w / before)
         elif status.steps[-1].depth and self._most_growth < math.inf:
-            excess = FREE_EXCESS if status.has_let_go else EXCESS
-            return _TOO_MUCH_GROWTH if status.w > excess * self._plain_rate * before else None
+            excess = max(self._excess, FREE_EXCESS * status.has_let_go)
+            if status.w > excess * self._plain_rate * before:
+                self._excess *= LOOSENING
+                return _TOO_MUCH_GROWTH
         return None
 
     def failed(self, status: Status) -> Remedy | None:
