@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import itertools
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -83,6 +84,7 @@ def ranks_of(comm: Any) -> Ranks:
     return Ranks(comm)
 
 
+@functools.cache
 def rounding_unit(dtype: np.dtype[Any]) -> float:
     """Return that of a type, or of double precision if that is coarser."""
     return max(float(np.finfo(dtype if dtype.kind in "fc" else float).eps), 2.0**-52)

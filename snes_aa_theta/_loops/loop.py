@@ -21,6 +21,7 @@ from .result import Reason
 from .state import State
 
 IDLE_PASSES = 3  # that have not halved the residual, before it counts as stalled
+_NOISE = NOISE_UNITS * 2.0**-52  # the rounding errors that solves in double precision may leave
 
 
 class Body(FlatProblem):
@@ -36,11 +37,11 @@ class Body(FlatProblem):
         state.read(start := state.empty())
         super().__init__(state, start, state.box(bounds), float(state.eps.max()))
         self.state, self._objective = state, objective
-        self._counts = np.ones(len(state.places), bool)  # the parts that enter the norm
+        self.counts = np.ones(len(state.places), bool)  # the parts that enter the norm
         if settings.fields is not None:
-            self._counts = np.isin(np.arange(len(state.places)), settings.fields)
+            self.counts = np.isin(np.arange(len(state.places)), settings.fields)
         if isinstance(settings.weights, tuple):
-            self._counts &= np.array(settings.weights) > 0
+            self.counts &= np.array(settings.weights) > 0
 
     def evaluate(self) -> None:
         """Take what the body has written."""
@@ -77,7 +78,7 @@ class Body(FlatProblem):
 
     def norms(self, vector: Array) -> Array:
         """Return the 2-norm of each part, or 0 if it is left out of the norm."""
-        return self._counts * np.array([self.space.norm(vector[p]) for p in self.state.places])
+        return self.counts * np.array([self.space.norm(vector[p]) for p in self.state.places])
 
     def at_rounding_level(self) -> bool:
         least = ROUNDING_UNITS * self.state.eps * self.norms(self.point)
@@ -117,27 +118,26 @@ class Loop(Iteration):
             return reason
         if not status.steps and body.at_rounding_level():
             return Reason.ROUNDING
-        if self._idle >= IDLE_PASSES and is_stuck(status):
-            # Without a test for noise, ask for no less than an earlier loop had to reach.
-            sizes, rtol = body.norms(body.point), self.tolerances.rtol
-            least = np.maximum(rtol * np.minimum(sizes, self.scales), _noise(sizes))
-            if (body.norms(body.f) <= least).all():
-                return Reason.SETTLED
-        return None
+        is_stalled = self._idle >= IDLE_PASSES and is_stuck(status)
+        return Reason.SETTLED if is_stalled and self._has_settled() else None
+
+    def _has_settled(self) -> bool:
+        """Without a test for noise, ask for no less than an earlier loop had to reach."""
+        body, rtol = self.problem, self.tolerances.rtol
+        for place, counts, scale in zip(body.state.places, body.counts, self.scales.tolist()):
+            size, change = body.space.norm(body.point[place]), body.space.norm(body.f[place])
+            if counts and not change <= max(rtol * min(size, scale), _NOISE * size):
+                return False
+        return True
 
     def _ending(self, reason: Reason) -> Reason:
         body = self.problem
         if reason is Reason.STUCK and Cause.NOISE in self._status.causes:
             sizes, changes = body.norms(body.point), body.norms(body.f)
-            is_zero = np.maximum(sizes, changes) <= _noise(sizes.max())
+            is_zero = np.maximum(sizes, changes) <= _NOISE * sizes.max()
             if (
                 body.may_end_on_rounding
                 and (is_zero | (changes <= self.tolerances.rtol * sizes)).all()
             ):
                 return Reason.SETTLED
         return reason
-
-
-def _noise(sizes: Array) -> Array:
-    """Return the rounding errors that solves in double precision may leave."""
-    return np.asarray(NOISE_UNITS * np.finfo(float).eps * sizes)

@@ -89,6 +89,10 @@ class Piece:
         return result
 
 
+def _alike(one: Array, other: Array) -> bool:
+    return one.shape == other.shape and one.dtype == other.dtype
+
+
 class Packing:
     """The form of a start, with its bounds."""
 
@@ -102,6 +106,8 @@ class Packing:
         self.flat = Flat(ranks, [Extent(p.name, p.size, p.is_complex) for p in self._pieces])
         self.box = joined(self.flat, boxes)
         self.start = self.flat.empty()
+        # One ordinary vector needs only a copy, which matters where a step takes microseconds.
+        self._is_plain = tree.is_part and type(starts[0]) is np.ndarray and starts[0].ndim == 1
         self.eps = self.pack(tree.build(iter(starts)), self.start)
         if self.box is not None:
             self.box.project(self.start)
@@ -110,6 +116,9 @@ class Packing:
 
     def pack(self, value: Any, out: Array) -> float:
         """Put a value of g in ``out``. Return the rounding unit of its coarsest part."""
+        if self._is_plain and type(value) is np.ndarray and _alike(value, out):
+            out[:] = value
+            return rounding_unit(out.dtype)
         arrays = [numbers(part, "g") for part in self.tree.parts(value, "the value of g")]
         with np.errstate(over="ignore"):
             for piece, array, view in zip(self._pieces, arrays, self.flat.views(out)):
@@ -117,6 +126,8 @@ class Packing:
         return max(rounding_unit(array.dtype) for array in arrays)
 
     def unpack(self, vector: Array) -> Any:
+        if self._is_plain:
+            return vector.copy()
         return self.tree.build(map(Piece.unpack, self._pieces, self.flat.views(vector)))
 
 

@@ -27,7 +27,7 @@ class State(Flat):
         ranks = self._find_ranks(comm)
         with ranks.together():
             self._groups = list(map(parts_of, self._objects, self._tree.names))
-            self._check_parts()
+            self._take_parts()
         arrays = [part.read() for part in self._parts]
         self.shapes, self._dtypes = [a.shape for a in arrays], [a.dtype for a in arrays]
         pairs = zip(self._parts, arrays)
@@ -35,10 +35,6 @@ class State(Flat):
         units = np.array([rounding_unit(a.dtype) if a.size else 0.0 for a in arrays])
         self.eps = ranks.largest(units).clip(rounding_unit(np.dtype(float)))  # of each part
         self._operator: Blocks | None = None
-
-    @property
-    def _parts(self) -> list[Part]:
-        return list(itertools.chain(*self._groups))
 
     def _find_ranks(self, comm: Any) -> Ranks:
         comms = {name: comm_of(one) for name, one in zip(self._tree.names, self._objects)}
@@ -50,7 +46,8 @@ class State(Flat):
                 raise ValueError(f"{name} lives on other ranks than {source}")
         return ranks
 
-    def _check_parts(self) -> None:
+    def _take_parts(self) -> None:
+        self._parts = list(itertools.chain(*self._groups))
         for part in self._parts:
             memory = part.memory()
             if memory.dtype.kind not in "fc" and memory.size:
@@ -64,6 +61,8 @@ class State(Flat):
 
     def _follow(self) -> None:
         """A dict or a list may have been given other objects."""
+        if self._tree.is_part:
+            return
         objects = self._tree.parts(self.value, "the state")
         if all(new is old for new, old in zip(objects, self._objects)):
             return
@@ -73,7 +72,7 @@ class State(Flat):
                 if len(group) != len(self._groups[place]):
                     raise ValueError(f"{name} has changed its number of fields")
                 self._groups[place], self._objects[place] = group, None
-        self._check_parts()
+        self._take_parts()
         self._objects = objects
 
     def read(self, out: Array) -> None:

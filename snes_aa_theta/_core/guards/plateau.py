@@ -57,7 +57,9 @@ class Plateau(Guard):
         if not last.depth:
             return None
         gain, length = 1 - status.w / last.residual_norm, self._length(status)
-        promise = (1 - last.theta) * (self._fraction if Cause.SHORTENED in status.causes else 1)
+        promise = 1 - last.theta
+        if status.causes and Cause.SHORTENED in status.causes:
+            promise *= self._fraction
         if promise / KEPT < gain < KEPT * promise:
             self._trusted = max(self._trusted, length)
         elif gain < VAIN * promise:
