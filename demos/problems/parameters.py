@@ -27,11 +27,13 @@ PAPER: Parameters = {
     "snes_divergence_tolerance": 1e10,
 }
 
-# Keep each factorisation until it is stale, and move to Newton once that is safe.
+# Keep each factorisation until it is stale, and move to Newton once that is safe. Any steady
+# state will do, even one that repels the plain iteration, as the cavity's does at high Re.
 FAST: Parameters = {
     "snes_aa_theta_safeguards": True,
     "snes_aa_theta_m": "auto",
     "snes_aa_theta_start": "growing",
+    "snes_aa_theta_forward": "never",
     "snes_aa_theta_reuse": True,
     "snes_aa_theta_handover": "auto",
 }

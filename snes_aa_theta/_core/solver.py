@@ -71,7 +71,7 @@ class Solver:
         status.finding = finding
         self._plan.evaluated(finding)
         if finding.change is not None:
-            self._forget(finding.change)
+            self._forget(finding.change, is_comparable=finding.keepable)
         with self._problem.residual() as residual, np.errstate(all="ignore"):
             if self._norm.is_automatic and self._norm.rescale(residual, self._problem):
                 self._history.clear()
@@ -87,14 +87,15 @@ class Solver:
             )
         return self.has_w
 
-    def _forget(self, event: str) -> None:
+    def _forget(self, event: str, is_comparable: bool = False) -> None:
         """From here on w is another thing, or is measured in another way."""
         self._stepper.forget()
         self._stepper.note(event)
         self.status.led_here = False
         if self._watches_w:
             self._progress_before = Progress()
-            self._position.outdate_best()
+            if not is_comparable:  # or else a new matrix would hide a runaway
+                self._position.outdate_best()
 
     def failed(self, failure: int = 0) -> None:
         """F or g has failed at x, for the host's reason if it has one. Go elsewhere, or end."""

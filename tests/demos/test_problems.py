@@ -30,6 +30,13 @@ def test_strategies_reach_one_flow_and_fast_halves_the_factorisations():
     assert 2 * fast <= tuned <= simple < paper
 
 
+def test_fast_keeps_its_matrices_on_a_mesh_that_hardly_resolves_the_flow():
+    cavity = Cavity(8500, 40)
+    fast, newton = cavity.solve("picard", FAST), solve_by_continuation(cavity)
+    assert fast["converged"] and newton["converged"]
+    assert fast["factorisations"] < 0.7 * newton["factorisations"]
+
+
 @pytest.mark.parallel(2)
 def test_cavity_history_is_the_same_on_any_number_of_ranks():
     alone, spread = Cavity(400, 8, comm=COMM_SELF), Cavity(400, 8)

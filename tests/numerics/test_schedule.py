@@ -15,7 +15,8 @@ def cycle(schedule, norms, tolerance=0.0):
         to_go = math.log(norm / tolerance) if tolerance else math.inf
         finding = Finding(fresh=count == 1, keepable=True, to_go=to_go)
         schedule.evaluated(finding)
-        schedule.note(plain_step([], norm, 1.0, ()), finding)
+        beta = min(1.0, schedule.most_beta(norm))
+        schedule.note(plain_step([], norm, beta, ()), finding)
         if not schedule.keep:
             return count
     return None
@@ -30,8 +31,20 @@ def test_matrix_lasts_while_the_rate_holds():
 
 
 def test_growth_or_stagnation_ends_it():
-    assert lasts([1, 0.5, 1.1, 0.1]) == 3
+    assert lasts([1, 0.5, 2.1, 0.1]) == 3
     assert lasts([1, 1, 1, 1]) == 3
+
+
+def test_matrix_that_overshoots_ends_with_a_short_step():
+    schedule = Schedule(Settings(reuse=True))
+    assert cycle(schedule, [1, 1.1, 1.2]) is None
+    assert schedule.most_beta(1.2) < 0.5
+    assert cycle(Schedule(Settings(reuse=True)), [1, 1.1, 1.2, 1.2, 1.2]) == 4
+
+
+def test_matrices_last_longer_while_new_ones_do_not_help():
+    schedule = Schedule(Settings(reuse=True))
+    assert [cycle(schedule, [norm] * 30) for norm in (1, 0.9, 0.9, 0.1)] == [3, 6, 12, 3]
 
 
 def test_dearer_matrix_is_kept_longer_as_the_rate_fades():

@@ -141,3 +141,18 @@ def test_snes_set_picard(options):
     assert history(snes)[0].residual_norm == pytest.approx(
         np.linalg.norm(picard(np.full(N, 2.0)) - 2)
     )
+
+
+@pytest.mark.parametrize("side", ["right", "left"])
+@pytest.mark.parametrize(("linear", "cube"), [(300, 0), (0, 10)])
+def test_map_that_overshoots_with_any_matrix(side, linear, cube):
+    """The matrix leaves out the reaction, so the plain iteration diverges and no new one helps."""
+    diffusion = N**2 * (A - 0.01 * np.eye(N))
+
+    def g(u):
+        return u - (diffusion @ u + linear * u + cube * u**3 - 50)
+
+    options = f"{DIRECT} npc_snes_type=ksponly snes_npc_side={side} aa_reuse aa_refresh_cost=10"
+    solver = Solver(g, np.zeros(N), f"{options} snes_rtol=1e-8", jacobian=lambda u: diffusion)
+    assert solver.solve().reason > 0 and solver.residual < loosened(1e-6) * 300
+    assert sum("refresh" in step.events for step in solver.history) <= 5

@@ -49,7 +49,7 @@ class Forward(Guard):
     def stepped(self, status: Status) -> Remedy | None:
         if status.has_let_go:
             return None
-        if self._by_direction and not status.causes and self._is_misled(status):
+        if self._by_direction and not (status.causes or status.newton) and self._is_misled(status):
             # While w keeps rising, the older columns describe the place that is being left.
             leaving = status.progress.rises > 1
             return Remedy(Cause.FORWARD, go=Place.PLAIN, stretch=self._stretch, restart=leaving)

@@ -37,6 +37,8 @@ class Backtrack(Guard):
         return None
 
     def measured(self, status: Status) -> Remedy | None:
+        if not status.finding.fresh:  # the remedy for an old matrix's growth is a new one
+            return None
         if not (status.led_here and (before := status.steps[-1].residual_norm)):
             return None
         if not status.accelerated:

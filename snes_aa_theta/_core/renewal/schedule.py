@@ -4,17 +4,20 @@ from __future__ import annotations
 
 import math
 
+from ..mixing.depth import MOST_DEPTH
 from ..record import Finding, Step
 from ..settings import Settings
 from .policy import USUAL_COST, Renewal
 
 # A w this many times the least with its matrix shows that x has outgrown that matrix.
-GROWTH = 2.0
-# An iterate is close to the solution once w is this fraction of the first.
-CLOSE = 0.1
+GROWTH = 4.0
+# An automatic hand-over may come once w is this fraction of the first.
+CLOSE = 0.035
 # After an unsafe hand-over, the next waits for this fraction of the w at which it was tried.
 RETRY = 0.25
-FAR_BETA = 0.5  # the most, until x is close, if an old matrix has overshot
+# A new matrix is in vain unless its w is below this fraction of those of the matrices before.
+IN_VAIN = 0.6
+LAST_BETA = 0.1  # of the step to a new matrix, if the old one's plain steps overshoot
 
 
 class Plan:
@@ -58,11 +61,12 @@ class Schedule(Plan):
         super().__init__(settings)
         cost = settings.refresh_cost
         self._renewal = Renewal(USUAL_COST if isinstance(cost, str) else cost)
-        self._close = self._hand_over_below = math.nan  # values of ‖w‖
-        self._handed_over_at = math.inf
-        self._has_overshot = False  # an old matrix has given a longer w than when it was new
-        # With the present matrix: the first and the least ‖w‖, and the last θ‖w‖.
+        self._hand_over_below = self._handed_over_at = math.nan  # values of ‖w‖
+        self._least_first = math.inf  # of the robust map's matrices
+        # With the present matrix: the first and the least ‖w‖, the last θ‖w‖, and the steps.
         self._first = self._least = self._mixed = math.inf
+        self._steps = self._fewest_steps = 0
+        self._is_closing = False  # it is due, after one more step
 
     def evaluated(self, finding: Finding) -> None:
         if finding.cost and isinstance(self._settings.refresh_cost, str):
@@ -70,46 +74,55 @@ class Schedule(Plan):
         if finding.fresh:
             self._renewal.renewed()
             self._first = self._least = self._mixed = math.inf
-            self.event = "refresh"
+            self.event, self._is_closing = "refresh", False
 
     def is_outgrown(self, w: float) -> bool:
         # Newton's own overshoot is no place for its next matrix, so that first takes a mixed step.
-        return not self.newton and self._has_grown(w)
+        # So does a matrix that was in vain: then the map itself may be what overshoots.
+        return not (self.newton or self._fewest_steps) and self._has_grown(w)
 
     def _has_grown(self, w: float) -> bool:
-        """A dear matrix is allowed more growth."""
-        return w > max(GROWTH, self._renewal.cost / USUAL_COST) * self._least
+        return w > GROWTH * self._least and self._steps >= self._fewest_steps
 
     def most_beta(self, w: float) -> float:
-        """Where matrices age that fast, whole steps fill the history with nonlinear noise."""
-        self._has_overshot |= w > self._first
-        return FAR_BETA if self._has_overshot and w > self._close and not self.newton else math.inf
-
-    def renew(self) -> None:
-        self.keep, self._has_overshot = False, True
+        """Where plain steps overshoot, the mixed iterate is the better place for a new matrix."""
+        return LAST_BETA if self._is_closing or self._has_grown(w) else math.inf
 
     def note(self, step: Step, finding: Finding) -> None:
         w, handover = step.residual_norm, self._settings.handover
-        if math.isnan(self._close):
-            self._close = CLOSE * w
-            self._hand_over_below = self._close if isinstance(handover, str) else handover * w
-        self.keep = self._settings.reuse and finding.keepable and not self._is_due(step, finding)
+        if math.isnan(self._hand_over_below):
+            self._hand_over_below = w * (CLOSE if isinstance(handover, str) else handover)
+        self.keep = self._settings.reuse and finding.keepable and self._keeps(step, finding)
         waits = self.keep and handover == "auto"  # for the matrix in hand to be due
         if w < self._hand_over_below and not (self.newton or waits):
             self.newton, self.keep, self.event = True, False, "handover"
             self._handed_over_at = w
 
-    def _is_due(self, step: Step, finding: Finding) -> bool:
+    def _keeps(self, step: Step, finding: Finding) -> bool:
         # θ‖w‖ is the residual of the mixed iterate, which falls more evenly than ‖w‖ does.
         w, mixed = step.residual_norm, step.theta * step.residual_norm
-        if not mixed or self._has_grown(w):
-            return True
+        if not mixed or self.most_beta(w) < math.inf:
+            return False
         if self._first == math.inf:
-            self._first = self._mixed = w
+            self._begin(w)
+        overshoots = w > self._mixed
         self._renewal.note(math.log(self._mixed / mixed), 1)
-        self._least, self._mixed = min(self._least, w), mixed
+        self._least, self._mixed, self._steps = min(self._least, w), mixed, self._steps + 1
+        if self._steps < self._fewest_steps or not self._is_due(step, finding):
+            return True
+        self._is_closing = overshoots
+        return overshoots
+
+    def _begin(self, w: float) -> None:
+        """Where new matrices do not help, a longer history must, as in restarted GMRES."""
+        in_vain = w > IN_VAIN * self._least_first and not self.newton
+        self._fewest_steps = min(2 * self._steps, MOST_DEPTH) if in_vain else 0
+        self._first, self._mixed, self._steps = w, w, 0
+        self._least_first = min(self._least_first, w)
+
+    def _is_due(self, step: Step, finding: Finding) -> bool:
         # Newton's rate is in proportion to the distance at which its matrix is made.
-        level = self._first if self.newton else self._hand_over_below
+        w, level = step.residual_norm, self._first if self.newton else self._hand_over_below
         return self._renewal.is_due(finding.to_go, math.log(level / w) if level > w else 0.0)
 
     def go_back(self) -> None:
