@@ -7,7 +7,6 @@ import sys
 import time
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -28,10 +27,8 @@ from .report import median_run
 Row = dict[str, Any]
 
 CAVITY: dict[str, Callable[[Cavity], Run]] = {
-    "fast": lambda cavity: cavity.solve("picard", FAST),
+    "fast": lambda cavity: cavity.solve("picard", {**FAST, "snes_max_it": 300}),
     "continuation": solve_by_continuation,
-    "continuation with newtonaa": partial(solve_by_continuation, snes_type="newtonaa"),
-    "paper": Cavity.solve,
 }
 ELSEWHERE: dict[str, Parameters] = {
     "paper": {},
@@ -91,21 +88,13 @@ def cube(n: int, re: float, strategy: str, first: Path) -> Row:
     return {**row, "distance": _distance(cavity, np.load(first))}
 
 
-def reach(n: int, reynolds_numbers: Iterable[float]) -> list[Row]:
-    """Raise Re until the fast strategy first fails."""
-    CAVITY["fast"](Cavity(600, 8))
-    rows: list[Row] = []
-    for re in reynolds_numbers:
-        rows.append(_row(Cavity(re, n).solve("picard", {**FAST, "snes_max_it": 150}), n=n, re=re))
-        if not rows[-1]["converged"]:
-            break
-    return rows
-
-
 def _elsewhere(problem: Quasilinear | Richards, warm_up: Quasilinear | Richards) -> list[Row]:
     for options in ELSEWHERE.values():
         warm_up.solve(options)
-    return [_row(problem.solve(options), strategy=name) for name, options in ELSEWHERE.items()]
+    runs = defaultdict(list)
+    for name, options in [*ELSEWHERE.items()] * 3:
+        runs[name].append(_row(problem.solve(options), strategy=name))
+    return list(map(median_run, runs.values()))
 
 
 def quasilinear(n: int) -> list[Row]:
