@@ -27,7 +27,9 @@ class Ranks:
 
     def is_same(self, comm: Intracomm) -> bool:
         """Tell whether a communicator of several ranks has these, in this order."""
-        return self.size > 1 and self._comm.Compare(comm) in (self._mpi.IDENT, self._mpi.CONGRUENT)
+        if self.size == 1:
+            return False
+        return self._mpi.Comm.Compare(self._comm, comm) in (self._mpi.IDENT, self._mpi.CONGRUENT)
 
     def add(self, values: NDArray[Any]) -> NDArray[Any]:
         """Overwrite an array with its sum over the ranks, and return it."""

@@ -12,6 +12,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from petsc4py import PETSc
 
 from snes_aa_theta import Accelerator, ConvergenceError, Step, fixed_point
+from snes_aa_theta._petsc.ffi import capi
 
 from ..helpers import DOTTIE
 
@@ -181,6 +182,7 @@ def test_body_that_makes_a_new_array_is_warned():
     assert [warning.filename for warning in caught] == [__file__]
 
 
+@pytest.mark.skipif(not hasattr(capi.library, "VecLockReadPop"), reason="this PETSc has no locks")
 def test_vec_that_petsc_has_lent_is_read_only():
     def residual(snes, x, f):
         with pytest.raises(ValueError, match=r"state\['x'\] is read-only"):

@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 
 from snes_aa_theta import fixed_point
 
-from ..helpers import COMPLEX, Reason, Solver, events
+from ..helpers import Reason, Solver, events
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*converge:RuntimeWarning")
 
@@ -106,7 +106,7 @@ def test_depth_grows_for_a_linear_map():
 
     assert len(linear()) < 1.5 * len(linear(m=30))
     assert max(step.depth for step in linear()) > 30
-    tight = linear(max_memory=1e-4 * (1 + COMPLEX))  # room for the first depth, and a little more
+    tight = linear(max_memory=1e-4)  # room for the first depth, and a little more
     assert 10 <= max(step.depth for step in tight) < 20
 
 

@@ -28,14 +28,15 @@ controls = st.fixed_dictionaries(
 
 @given(seeds, st.integers(1, 12), st.integers(0, 15), st.floats(0.1, 3), controls)
 def test_gain_is_a_fraction_and_is_that_of_coefficients_that_add_to_one(seed, n, m, kappa, extra):
-    g, residuals = contraction(n, seed, kappa, bend=0.5), []
+    g, evaluated, residuals = contraction(n, seed, kappa, bend=0.5), [], []
 
     def recording(x):
-        residuals.append(g(x) - x)
+        evaluated.append(g(x) - x)
         return g(x)
 
-    start = 0 * g(np.zeros(n))
-    steps = fixed_point(recording, start, m=m, max_it=20, safeguards=False, **extra).history
+    options = {"m": m, "max_it": 20, "safeguards": False, **extra}
+    options["callback"] = lambda step: residuals.append(evaluated[-1])  # and not a probe's
+    steps = fixed_point(recording, 0 * g(np.zeros(n)), **options).history
     for k, step in enumerate(steps):
         size = np.abs(step.alpha).sum()
         assert 0 <= step.theta <= 1

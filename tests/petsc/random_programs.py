@@ -154,7 +154,8 @@ def compare(seed, comm):
         mine, theirs = ours.solve(number, old), newton.solve(number, old)
         counts = [program.snes.getIterationNumber() for program in (ours, newton)]
         reasons = [program.snes.getConvergedReason() for program in (ours, newton)]
-        checks = {"count": abs(counts[0] - counts[1]) <= 1}
+        # With a matrix that is not the Jacobian, the count follows a rate that varies.
+        checks = {"count": abs(counts[0] - counts[1]) <= (1 if recipe.stiffer == 1 else 2)}
         if recipe.callback in ("update", "test", "assembly"):
             checks["same"] = np.allclose(mine, theirs, rtol=1e-9) and ours.seen == newton.seen
         elif reasons[0] > 0:

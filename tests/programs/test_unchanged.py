@@ -157,5 +157,5 @@ def test_newtonaa_in_a_c_program(bratu, loader, by_class):
     python = ["-python", sys.executable, "-snes_python_type", "snes_aa_theta.NewtonAASNES"]
     route = [*python, "-snes_type", "python"] if by_class else [*loader, "-snes_type", "newtonaa"]
     result = run(bratu, *route, "-snes_view", ranks=2)
-    assert report(result) == (1, 1)
+    assert report(result) == report(run(bratu, "-snes_type", "newtonls", ranks=2))
     assert "1 solves handed over to newtonls" in result.stdout

@@ -100,7 +100,9 @@ def step_error(
     equation.multiply(step, image)
     fraction = math.sqrt(max(floor / start.norm, equation.space.eps))
     nearby = evaluate(equation, start.x + fraction * step)
-    left = norm(start.f + (nearby.f - start.f) / fraction) / start.norm
+    change = (nearby.f - start.f) / fraction
+    # A line search may make up for the scale of the matrix.
+    left = min(norm(start.f + multiple * change) for multiple in (1, length)) / start.norm
     return StepError(norm(start.f + image) / start.norm, 0.0 if left <= NOISY * fraction else left)
 
 

@@ -130,7 +130,7 @@ class Newtonls:
         return float(self._length.value)
 
     def keep_reason(self) -> None:
-        """Let the reason that a listener has set stand. Older PETSc tests after its monitors."""
+        """Let the reason that is set now stand. Older PETSc tests after its monitors."""
         self._test.value = _KEEP_REASON
 
 

@@ -54,8 +54,8 @@ class Keeping:
     def has_tried(self) -> bool:
         return self._keeper is not None and self._keeper.has_tried
 
-    def offer(self, snes: PETSc.SNES, iteration: int, norm: float) -> bool:
-        """Consider Newton's latest iterate. Tell whether a shortcut has ended the solve."""
+    def offer(self, snes: PETSc.SNES, iteration: int, norm: float) -> None:
+        """Consider Newton's latest iterate. A shortcut that ends the solve sets the reason."""
         evaluations = member(snes, "nfuncs")
         if iteration:
             self._note_newton_step(snes, evaluations.value)
@@ -73,7 +73,6 @@ class Keeping:
                 count,
             )
         self._before, self._count, self._clock = norm, evaluations.value, time.perf_counter()
-        return self.is_finished
 
     def _note_newton_step(self, snes: PETSc.SNES, evaluations: int) -> None:
         matrix, given = snes.getJacobian()[1], self._settings.refresh_cost

@@ -138,9 +138,10 @@ class NewtonAASNES(AAThetaSNES):
                     callback(steps[-1])
                 reporter.catch_up(steps)
             if keeping is not None:
-                if keeping.offer(snes, iteration, norm):
-                    solver.keep_reason()
+                keeping.offer(snes, iteration, norm)
                 reporter.catch_up(steps)
+            if snes.getConvergedReason():
+                solver.keep_reason()
 
         converged = False
         if keeping is not None:
