@@ -27,7 +27,7 @@ from .report import bars, table
 Rows = list[dict[str, Any]]
 
 PARTS = ("cavity", "fine", "cube", "reach", "quasilinear", "richards")
-# Nothing is tuned at Re 7500 or n = 128. Keep it so: they show what the tuning is worth elsewhere.
+# Tune nothing at Re 7500 or n = 128: they show what the tuning is worth elsewhere.
 SQUARE_RE, CUBE_RE, REACH_RE = (5000, 7500, 10000), (400, 1000), (12500, 17500, 20000)
 CONTENDERS = ("fast", "continuation")
 CAVITIES = {"cavity": "Square", "fine": "Square", "cube": "Cube", "reach": "Square"}

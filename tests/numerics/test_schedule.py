@@ -35,6 +35,11 @@ def test_growth_or_stagnation_ends_it():
     assert lasts([1, 1, 1, 1]) == 3
 
 
+def test_only_a_dear_matrix_outlasts_a_first_step_that_trebles_w():
+    assert lasts([1, 3], refresh_cost=10) == 2
+    assert lasts([1, 3], refresh_cost=40) is None
+
+
 def test_matrix_that_overshoots_ends_with_a_short_step():
     schedule = Schedule(Settings(reuse=True))
     assert cycle(schedule, [1, 1.1, 1.2]) is None

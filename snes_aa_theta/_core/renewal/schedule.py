@@ -9,8 +9,9 @@ from ..record import Finding, Step
 from ..settings import Settings
 from .policy import USUAL_COST, Renewal
 
-# A w this many times the least with its matrix shows that x has outgrown that matrix.
-GROWTH = 4.0
+# A w this many times the least with its matrix shows that x has outgrown that matrix: after the
+# robust map's first step, which is plain, and after mixed steps, whose w are uneven.
+FIRST_GROWTH, GROWTH = 2.0, 4.0
 # An automatic hand-over may come once w is this fraction of the first.
 CLOSE = 0.035
 # After an unsafe hand-over, the next waits for this fraction of the w at which it was tried.
@@ -82,7 +83,10 @@ class Schedule(Plan):
         return not (self.newton or self._fewest_steps) and self._has_grown(w)
 
     def _has_grown(self, w: float) -> bool:
-        return w > GROWTH * self._least and self._steps >= self._fewest_steps
+        growth = GROWTH
+        if self._steps == 1 and not self.newton:  # a dear matrix is allowed more
+            growth = min(GROWTH, FIRST_GROWTH * max(1.0, self._renewal.cost / USUAL_COST))
+        return w > growth * self._least and self._steps >= self._fewest_steps
 
     def most_beta(self, w: float) -> float:
         """Where plain steps overshoot, the mixed iterate is the better place for a new matrix."""
