@@ -74,7 +74,7 @@ OPTIONS = dict(
         _option(
             "norm",
             NORM,
-            "Norm of the minimisation. All but the first need Firedrake",
+            "Norm of the minimisation. All but the first need a function space",
         ),
         _option("fields", FIELDS, "The fields that enter the norm", shown="all"),
         _option(
