@@ -53,7 +53,6 @@ NEEDS_DOUBLE = {
     ],
     "it expects numbers of eight bytes": [
         "test_low_precision_ends_at_its_rounding_level",
-        "test_depth_grows_for_a_linear_map_and_not_for_a_wild_one",
     ],
 }
 

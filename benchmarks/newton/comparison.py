@@ -14,7 +14,7 @@ from .running import Figures, Runner
 
 OURS, NEWTON = "newtonaa", "newtonls"
 PATIENCE = 1.5  # a peer is stopped at this many times newtonls's time
-ROUNDS = 3  # of newtonls, newtonaa and the best peer, in turn
+ROUNDS = 3  # of newtonls and newtonaa, in turn
 _ROOM = "-snes_max_it 200"  # a peer's cheap iterations should not fail for their number
 
 
@@ -49,7 +49,7 @@ def best_peer(runs: Mapping[str, Figures], program: Program) -> str:
 
 
 def compare(name: str, size: str, folder: Path) -> dict[str, Figures]:
-    """Run every setting on one program, and those that decide its ratios again.
+    """Run every setting on one program, and newtonls and newtonaa again.
 
     Tuned peers run only on the large programs.
     """
@@ -73,7 +73,7 @@ def compare(name: str, size: str, folder: Path) -> dict[str, Figures]:
         for label, options in family.items():
             if is_right(run(label, options, limit), runner.program):
                 limit = min(limit, runs[label]["seconds"])  # only a family's best counts
-    again = {label: [runs[label]] for label in (NEWTON, OURS, best_peer(runs, runner.program))}
+    again = {label: [runs[label]] for label in (NEWTON, OURS)}
     for _ in range(ROUNDS - 1 if size == "full" else 0):
         for label, done in again.items():
             done.append(run(label, settings[label]))
