@@ -9,7 +9,7 @@ benchmarks, all by default:
   coefficients      real or complex coefficients, on complex maps (seconds)
   staggered         Accelerator on fracture and consolidation (about 2 minutes)
   step_cost         time and memory per step (about 10 minutes, 8 GB)
-  time_to_solution  reuse and hand-over in Firedrake (about 15 minutes)
+  time_to_solution  reuse and hand-over in Firedrake (about 8 minutes)
   newton            newtonaa on large, short and matrix-free programs (about 25 minutes)
 
 Run nothing else meanwhile. KINSOL comes from Debian's libsundials-dev.
