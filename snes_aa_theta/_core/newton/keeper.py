@@ -14,7 +14,7 @@ from .fields import Fields
 from .forecast import NewtonSettings
 from .guess import DEPTH, Secants
 from .matrix import Matrix
-from .shortcut import NEARLY, Shortcut
+from .shortcut import NEARLY, PROVEN, Shortcut
 from .survey import HeldEntries, StepError, is_repeatable, is_singular, step_error
 
 PROBES = 1.0  # what the evaluations of F around an attempt cost, in steps
@@ -47,7 +47,9 @@ class Keeper:
         self._settings, self._fields, self._most_depth = settings, fields, workspace.most_depth
         self.matrix = Matrix(workspace.history)
         self._secants = Secants(workspace.history.space)
-        self._guesses, self._starts, self._finishes = _Pause(), _Pause(), _Pause()
+        self._guesses, self._starts = _Pause(), _Pause()
+        # After a slow step of Newton's, and after a quick one, which earlier losses say little of.
+        self._finishes = _Pause(), _Pause()
         self._start: Point | None = None  # the first of Newton's iterates in this solve
         self._last: Point | None = None
         self._floor = 0.0  # the rounding error of F, as last measured
@@ -98,7 +100,8 @@ class Keeper:
         matrix.renewed()
         if last is None:  # a first assembly would not show that it changes F
             return None
-        wanted = newton and self._would_pay(point, last, newton) and self._finishes.is_over()
+        finishes = self._finishes[point.norm < PROVEN * last.norm]
+        wanted = newton and self._would_pay(point, last, newton) and finishes.is_over()
         if wanted or not self._step_error:
             self._floor = matrix.rounding(equation, point).floor(equation.space.norm(point.x))
             self._step_error = step_error(equation, last, point, length, self._floor)
@@ -108,7 +111,7 @@ class Keeper:
         if matrix.changes_f or newton is None or not wanted:
             return None
         found = self._attempt(equation, point, newton, None)
-        self._finishes.note(self._has_paid(found))
+        finishes.note(self._has_paid(found))
         return found
 
     def _would_pay(self, point: Point, last: Point, newton: NewtonSettings) -> bool:

@@ -81,6 +81,8 @@ class Shortcut:
                 return False
             elif self._aim < self.point.norm <= NOISY * self._floor:
                 self._aim, self._gaps = NOISY * self._floor, []
+            elif guess is None and len(self._lengths) == 1 and not is_due:  # F is too curved
+                return False
             elif self._renew() and (x := self._step()) is not None:
                 self._arrive(x)
             else:
