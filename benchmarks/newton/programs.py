@@ -99,11 +99,11 @@ SHORT = {
     "soliton": Program(TIME_LOOP, "1D wave, LU", ((20, 2), (200, 100), (200, 100)), is_direct=True),
     "small_convection": _resized("convection", (6, 32)),
     "small_heat": _resized("heat", (14, 20)),
-    "small_burgers": _resized("burgers", (24, 25)),
+    "small_burgers": _resized("burgers", (18, 25)),
     "small_beam": _resized("beam", (2, 8)),
     "small_shear_thinning": _resized("shear_thinning", (32, 1)),
-    "small_combustion": _resized("combustion", (96, 2)),
-    "small_coarsening": _resized("coarsening", (128, 15)),
+    "small_combustion": _resized("combustion", (64, 2)),
+    "small_coarsening": _resized("coarsening", (80, 15)),
 }
 MATRIX_FREE = {
     "thinning_layer": Program(
