@@ -10,7 +10,7 @@ benchmarks, all by default:
   staggered         Accelerator on fracture and consolidation (about 2 minutes)
   step_cost         time and memory per step (about 10 minutes, 8 GB)
   time_to_solution  reuse and hand-over in Firedrake (about 8 minutes)
-  newton            newtonaa on large, short and matrix-free programs (about 25 minutes)
+  newton            newtonaa on large, short and matrix-free programs (about 45 minutes)
 
 Run nothing else meanwhile. KINSOL comes from Debian's libsundials-dev.
 """

@@ -60,7 +60,8 @@ def test_another_clone_runs_its_own_code_and_adds_no_output(tmp_path):
     clone = tmp_path / "another clone"
     for part in ("scripts", "snes_aa_theta"):
         shutil.copytree(ROOT / part, clone / part, ignore=shutil.ignore_patterns("__pycache__"))
-    result = run(clone / "scripts/run", sys.executable, "-c", WHERE, cwd=tmp_path)
+    unforced = {"SNES_AA_THETA_STACK": None}  # so that it takes the active Python
+    result = run(clone / "scripts/run", sys.executable, "-c", WHERE, cwd=tmp_path, env=unforced)
     assert result.stdout == f"{clone}/snes_aa_theta/__init__.py\n"
     assert not result.stderr
 
