@@ -15,13 +15,15 @@ from .._core.norms.balance import NOISE_UNITS
 from .._core.problem import ROUNDING_UNITS
 from .._core.record import Cause
 from .._core.settings import Settings
+from .flat import rounding_unit
 from .iteration import Iteration
 from .problem import FlatProblem
 from .result import Reason
 from .state import State
 
 IDLE_PASSES = 3  # that have not halved the residual, before it counts as stalled
-_NOISE = NOISE_UNITS * 2.0**-52  # the rounding errors that solves in double precision may leave
+# The rounding errors that solves in double precision may leave.
+_NOISE = NOISE_UNITS * rounding_unit(np.dtype(float))
 
 
 class Body(FlatProblem):
